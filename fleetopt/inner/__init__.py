@@ -1,0 +1,1 @@
+"""Inner searches: at one b, is there a feasible u?"""

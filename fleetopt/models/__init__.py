@@ -1,0 +1,1 @@
+"""Example problems with known answers. They depend on the problem types only."""

@@ -1,0 +1,76 @@
+"""Probabilistic bisection on the integers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from fleetopt import checks
+from fleetopt.outer import Standing, Test
+
+Belief: TypeAlias = list[tuple[int, int, float]]  # runs of equally likely answers: first, last, total mass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bayesian:
+    """Settings of the Bayesian search: test at the median of a belief, update it, repeat.
+
+    Parameters
+    ----------
+    reliability : float
+        The probability, assumed by the update, that a verdict is right.
+    mass : float
+        The search stops when one answer holds this much belief. That is no confidence level: verdicts
+        near the answer are less reliable than assumed, and revisits reuse samples.
+    max_tests : int
+        The search also stops after this many tests.
+
+    References
+    ----------
+    Waeber, Frazier and Henderson (2011), "A Bayesian Approach to Stochastic Root Finding".
+    """
+
+    reliability: float = 0.8
+    mass: float = 0.9
+    max_tests: int = 200
+
+    def __post_init__(self) -> None:
+        checks.between("reliability", self.reliability, 0.5, 1)
+        checks.between("mass", self.mass, 0.5, 1)
+        checks.store(self, max_tests=checks.whole("max_tests", self.max_tests, 1))
+
+    def _search(self, test: Test, size: int, alpha: float, rng: np.random.Generator) -> Iterator[Standing]:
+        belief: Belief = [(0, size, 1.0)]
+        for _ in range(self.max_tests):
+            rank = min(max(_median_cut(belief), 0), size - 1)
+            at_or_below = self.reliability if test(rank, alpha) else 1 - self.reliability
+            belief = _update(belief, rank, at_or_below)
+            first, last, mass = max(belief, key=lambda run: run[2] / (run[1] - run[0] + 1))
+            yield Standing(last, tuple(belief))
+            if first == last and mass >= self.mass:
+                return
+
+
+def _median_cut(belief: Belief) -> int:
+    """The rank k for which P(answer ≤ k) is nearest to a half."""
+    missing = 0.5
+    for first, last, mass in belief:
+        if mass >= missing:
+            return first - 1 + round(missing / mass * (last - first + 1))
+        missing -= mass
+    raise AssertionError("the belief sums to one")
+
+
+def _update(belief: Belief, rank: int, at_or_below: float) -> Belief:
+    runs = []
+    for first, last, mass in belief:
+        each = mass / (last - first + 1)
+        if first <= rank:
+            end = min(last, rank)
+            runs.append((first, end, each * (end - first + 1) * at_or_below))
+        if last > rank:
+            start = max(first, rank + 1)
+            runs.append((start, last, each * (last - start + 1) * (1 - at_or_below)))
+    total = sum([run[2] for run in runs])
+    return [(first, last, mass / total) for first, last, mass in runs]

@@ -1,0 +1,93 @@
+"""What a search returns."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from fleetopt.problem import Control
+
+
+class Draw(NamedTuple):
+    """One call of the simulator: `n` observations at (u, b), and their mean."""
+
+    b: int
+    u: Control
+    n: int
+    mean: float
+
+
+class Decision(NamedTuple):
+    """One verdict on b, after `observations` in all.
+
+    `belief` is the Bayesian search's posterior after it, as runs (first b, last b, probability of
+    the run). The run one step past the dear end of the range stands for "no b is feasible".
+    """
+
+    b: int
+    feasible: bool
+    observations: int
+    belief: tuple[tuple[int, int, float], ...] = ()
+
+
+@dataclass
+class Trace:
+    """The course of a search: its draws, its decisions, and wall time in and outside the simulator."""
+
+    draws: list[Draw] = field(default_factory=list)
+    decisions: list[Decision] = field(default_factory=list)
+    simulation_seconds: float = 0.0
+    other_seconds: float = 0.0
+
+
+class Bound(NamedTuple):
+    """A one-sided confidence bound on G(u, b); the other side is infinite."""
+
+    b: int
+    u: float
+    estimate: float
+    lower: float
+    upper: float
+    observations: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """The answer of `solve`. Every method fills the same fields.
+
+    Attributes
+    ----------
+    b : int or None
+        The best answer; None if no b in the range was found feasible.
+    u : float, array or None
+        The control that goes with `b`.
+    certified : bool
+        Whether it is shown, at `confidence`, that `b` is feasible at `u` and that the next cheaper b
+        is feasible at no u on a grid of spacing `resolution` (or that no b in range is feasible).
+    observations : int
+        Everything simulated, warm-up and gradients included.
+    message : str
+        The answer and why the search ended, in words.
+    open_range : (int, int) or None
+        The lowest and highest b not ruled out as the answer; None if all are. Only the certified
+        method rules any out.
+    feasible_controls : (float, float) or None
+        A range around `u` in which every grid point is shown feasible at `b`.
+    bounds : tuple of Bound
+        The evidence for `open_range` and `feasible_controls`.
+    confidence, resolution : float or None
+        The terms of the certificate; None for the paper's methods.
+    trace : Trace or None
+        Present if asked for.
+    """
+
+    b: int | None
+    u: Control | None
+    certified: bool = False
+    observations: int
+    message: str
+    open_range: tuple[int, int] | None
+    feasible_controls: tuple[float, float] | None = None
+    bounds: tuple[Bound, ...] = field(default=(), repr=False)
+    confidence: float | None = None
+    resolution: float | None = None
+    trace: Trace | None = field(default=None, repr=False, compare=False)
+    _search: Any = field(default=None, repr=False, compare=False)

@@ -1,0 +1,115 @@
+"""The one door to the simulator: it counts observations, enforces the budget and checks what comes back."""
+
+import math
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from fleetopt.problem import Array, Control, MarkovModel, Problem, Seed
+from fleetopt.result import Draw, Trace
+
+CHUNK = 10_000  # the most observations asked for at once where the size is free: they stay in the cache
+
+
+class SimulatorError(ValueError):
+    """The simulator returned something other than the finite numbers that were asked for."""
+
+
+class BudgetSpent(Exception):
+    """The next draw would exceed the budget."""
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ValueError(f"rng must be a non-negative integer or a numpy Generator, not {seed!r}") from None
+
+
+class Sampler:
+    """What all runs of one search share."""
+
+    def __init__(
+        self, problem: Problem, rng: np.random.Generator, budget: float = math.inf, trace: Trace | None = None
+    ) -> None:
+        self.problem = problem
+        self.markov = isinstance(problem.simulate, MarkovModel)
+        self.rng = rng
+        self.budget = budget
+        self.trace = trace
+        self.used = 0
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A result must pickle even if its simulator does not; resuming supplies the problem again.
+        return {**self.__dict__, "problem": None}
+
+
+class Run:
+    """One run at one b. For a Markov model it carries the state from draw to draw, also when u moves."""
+
+    __slots__ = ("b", "gradient", "markov", "sampler", "started", "state", "warm_up")
+
+    def __init__(self, sampler: Sampler, b: int, gradient: bool = False) -> None:
+        self.sampler, self.b, self.gradient = sampler, b, gradient
+        self.markov = isinstance(sampler.problem.gradient, MarkovModel) if gradient else sampler.markov
+        self.warm_up = sampler.problem.warm_up if self.markov else 0
+        self.started = False
+        self.state: Any = None
+
+    def draw(self, u: Control, n: int, rng: np.random.Generator | None = None) -> tuple[Array, Any]:
+        """Return the next `n` observations at `u`, and their mean."""
+        sampler = self.sampler
+        if sampler.used + self.warm_up + n > sampler.budget:
+            raise BudgetSpent
+        while self.warm_up:
+            part = min(self.warm_up, CHUNK)
+            self._simulate(u, part, rng or sampler.rng)
+            self.warm_up -= part
+        return self._simulate(u, n, rng or sampler.rng)
+
+    def _simulate(self, u: Control, n: int, rng: np.random.Generator) -> tuple[Array, Any]:
+        sampler, trace = self.sampler, self.sampler.trace
+        model: Any = sampler.problem.gradient if self.gradient else sampler.problem.simulate
+        began = perf_counter() if trace else 0.0
+        try:
+            output = self._advance(model, u, n, rng) if self.markov else model(u, self.b, n, rng)
+        except Exception as error:
+            error.add_note(f"while simulating at u={u}, b={self.b}")
+            raise
+        if trace:
+            trace.simulation_seconds += perf_counter() - began
+        sampler.used += n
+
+        values = output if type(output) is np.ndarray and output.dtype == float else self._convert(output, u)
+        shape = (n, *np.shape(u)) if self.gradient and type(u) is not float else (n,)
+        if values.shape != shape:
+            raise self._fault(f"an array of shape {values.shape} where {shape} was asked for", u)
+        mean: Any = float(np.add.reduce(values)) / n if len(shape) == 1 else values.mean(axis=0)
+        if not math.isfinite(mean if len(shape) == 1 else mean.sum()):
+            raise self._fault("NaN" if np.isnan(values).any() else "an infinite value", u)
+        if trace and not self.gradient:
+            trace.draws.append(Draw(self.b, u, n, mean))
+        return values, mean
+
+    def _advance(self, model: MarkovModel, u: Control, n: int, rng: np.random.Generator) -> Any:
+        if not self.started:
+            self.state, self.started = model.start(self.b, rng), True
+        output = model.advance(self.state, u, self.b, n, rng)
+        if not isinstance(output, tuple) or len(output) != 2:
+            raise self._fault("no pair (observations, state) from advance", u)
+        self.state = output[1]
+        return output[0]
+
+    def _convert(self, output: Any, u: Control) -> Array:
+        try:
+            values = np.asarray(output)
+        except ValueError:
+            raise self._fault("a ragged sequence", u) from None
+        if values.dtype.kind not in "biuf":
+            raise self._fault(f"{output!r:.60} where real numbers were asked for", u)
+        return values.astype(float)
+
+    def _fault(self, what: str, u: Control) -> SimulatorError:
+        source = "the gradient simulator" if self.gradient else "the simulator"
+        return SimulatorError(f"{source} returned {what} at u={u}, b={self.b}")

@@ -1,0 +1,39 @@
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import fleetopt
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+METHODS = ["certified", "golden/bayesian", "golden/bisection", "gradient/bayesian", "gradient/bisection"]
+COMMAND = [sys.executable, "-m", "fleetopt"]
+ENVIRONMENT = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+
+
+@pytest.fixture(params=METHODS)
+def method(request):
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def three_lots():
+    return fleetopt.load_route("three-lots")
+
+
+def run(*arguments, **keywords):
+    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, **keywords)
+
+
+def wait_until(condition, seconds=120):
+    end = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < end, "gave up waiting"
+        time.sleep(0.02)
