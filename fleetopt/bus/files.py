@@ -1,0 +1,173 @@
+"""Route files: TOML as people really save it, and errors that name their place."""
+
+import codecs
+import os
+import re
+import tomllib
+from importlib import resources
+from typing import Any
+
+from pydantic import ValidationError
+
+from fleetopt import checks
+from fleetopt.bus.route import Route, fold
+
+MAX_BYTES = 2_000_000
+TABLES = {
+    "route": ("name", "return_minutes", "travel_cv"),
+    "service": ("max_wait_minutes", "on_time"),
+    "bus": ("capacity", "boarding_seconds", "alighting_seconds"),
+    "search": ("buses", "headway_minutes"),
+}
+TABLE_OF = {key: table for table, keys in TABLES.items() for key in keys}
+MARKS = {  # UTF-32 first: its mark begins with UTF-16's
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+SLIPS = {
+    "[“”„‘’«»]": 'it has curly quotes; use straight ones (")',
+    r"=\s*-?\d+,\d+\s*(,|}|#|$)": "it has a decimal comma; write numbers like 1234.5",
+    r"\d\s*%": 'a percentage needs quotes, as in "95%"',
+    r"=\s*-?\.\d": "a number needs a digit before its point, as in 0.5",
+}
+
+
+class RouteError(ValueError):
+    """A route file cannot be used. The message names the file, the place and the cause."""
+
+
+def example_names() -> list[str]:
+    folder = resources.files("fleetopt.bus") / "routes"
+    return sorted(file.name.removesuffix(".toml") for file in folder.iterdir() if file.name.endswith(".toml"))
+
+
+def example_text(name: str) -> str:
+    name = name.strip().lower().removesuffix(".toml")
+    checks.one_of("example", name, example_names())
+    return (resources.files("fleetopt.bus") / "routes" / f"{name}.toml").read_text(encoding="utf-8")
+
+
+def load_route(source: str | os.PathLike[str]) -> Route:
+    """Read a route file. If there is no such file, "three-lots" and "five-lots" give the shipped routes.
+
+    The file may be UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends, of at most 2 MB. Letter
+    case and stray spaces in keys and stop names do not matter.
+
+    Raises
+    ------
+    RouteError
+    """
+    path = os.fspath(source)
+    try:
+        if path in example_names() and not os.path.isfile(path):
+            return _parse(example_text(path))
+        with open(path, "rb") as file:
+            return _parse(_decode(file.read(MAX_BYTES + 1)))
+    except OSError as error:
+        raise RouteError(f"{path}: cannot be read: {error.strerror}") from None
+    except ValueError as error:
+        raise RouteError(f"{path}: {error}") from None
+
+
+def _decode(data: bytes) -> str:
+    if len(data) > MAX_BYTES:
+        raise ValueError(f"the file is over the limit of {MAX_BYTES // 10**6} MB")
+    encodings = [name for mark, name in MARKS.items() if data.startswith(mark)][:1]
+    if not encodings and 0 in data[:2]:
+        encodings = ["utf-16-le" if data[0] else "utf-16-be"]
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            text = re.sub("[\ufeff\u200b]", "", text).rstrip("\x1a")
+            return re.sub("[\u00a0\u2009\u202f\u3000]", " ", re.sub(r"\r*\n|\r", "\n", text))
+    raise ValueError("it is not text in UTF-8, UTF-16 or Windows-1252; save it as plain text")
+
+
+def _parse(text: str) -> Route:
+    # [[Stops]] and [[stops]] must form one list, in the file's order.
+    text = re.sub(r"(?im)^([ \t]*\[\[?[ \t]*)stops\b", r"\1stops", text)
+    try:
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(_explain_syntax(str(error), text)) from None
+    except RecursionError:
+        raise ValueError("its brackets are nested too deeply") from None
+    if not document:
+        raise ValueError("it holds no route; `fleetopt example three-lots` prints one to start from")
+    fields = _flatten(document)
+    try:
+        return Route.model_validate(fields)
+    except ValidationError as error:
+        raise ValueError(_explain_field(error.errors()[0], fields)) from None
+
+
+def _tidy(table: dict[str, Any], place: str) -> dict[str, Any]:
+    tidy: dict[str, Any] = {}
+    for key, value in table.items():
+        if (name := re.sub("[ -]", "_", fold(key))) in tidy:
+            raise ValueError(f"{place}: {key!r} is given twice")
+        tidy[name] = value
+    return tidy
+
+
+def _flatten(document: dict[str, Any]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for name, table in _tidy(document, "at the top").items():
+        if name == "stops":
+            fields[name] = table if not isinstance(table, list) else [
+                _tidy(stop, f"stop {number}") if isinstance(stop, dict) else stop
+                for number, stop in enumerate(table, 1)
+            ]  # fmt: skip
+        elif name in TABLE_OF and not isinstance(table, dict):
+            raise ValueError(f"{name} belongs under [{TABLE_OF[name]}]")
+        elif name not in TABLES:
+            raise ValueError(checks.unknown("table", name, [*TABLES, "stops"]))
+        elif not isinstance(table, dict):
+            raise ValueError(f"{name} must be a table, headed [{name}]")
+        else:
+            for key, value in _tidy(table, f"[{name}]").items():
+                if key not in TABLE_OF:
+                    raise ValueError(f"[{name}]: {checks.unknown('key', key, TABLES[name])}")
+                if TABLE_OF[key] != name:
+                    raise ValueError(f"[{name}]: {key} belongs under [{TABLE_OF[key]}]")
+                fields[key] = value
+    return fields
+
+
+def _explain_syntax(message: str, text: str) -> str:
+    lines = text.rstrip().split("\n")
+    found = re.search(r"at line (\d+)", message)
+    number = min(int(found[1]), len(lines)) if found else len(lines)
+    line = lines[number - 1].strip()[:500]
+    bare = re.sub(r'"[^"]*"', '""', line).split("#")[0]
+    causes = [cause for pattern, cause in SLIPS.items() if re.search(pattern, bare)]
+    if not causes and re.search("[“”]", line):  # one straight quote, one curly
+        causes = list(SLIPS.values())
+    cause = causes[0] if causes else f"it is not valid TOML: {message.split(' (at ')[0]:.100}"
+    return f"line {number}, {line[:80]!r}: {cause}"
+
+
+def _explain_field(error: Any, fields: dict[str, Any]) -> str:
+    place = list(error["loc"])
+    if error["type"] == "missing":
+        cause = "is missing"
+    elif error["type"] == "value_error":
+        cause = str(error["ctx"]["error"])
+    else:
+        rule = re.sub(r"^\w+ should", "must", error["msg"]).split(",")[0]
+        cause = f"{rule}, not {error['input']!r:.60}"
+    if place == ["stops"]:
+        return cause if cause.startswith("stop ") else f"[[stops]]: {cause}"
+    if place and place[0] == "stops":
+        stop = fields["stops"][place[1]]
+        name = f" ({stop['name']!r:.60})" if isinstance(stop, dict) and "name" in stop else ""
+        return (
+            ", ".join([f"stop {place[1] + 1}{name}", *(f"{part!s:.60}" for part in place[2:])]) + f": {cause}"
+        )
+    return f"[{TABLE_OF[place[0]]}] {place[0]}: {cause}" if place else cause

@@ -1,0 +1,82 @@
+"""A route as arrays, and what follows from its average flows."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fleetopt.bus.route import MAX_BUSES, MAX_MINUTES, Route, empty_loop_minutes
+from fleetopt.problem import Array
+
+
+class Layout(NamedTuple):
+    """Everything in minutes. `travel` ends with the leg back to the checkpoint."""
+
+    travel: Array
+    dwell: Array
+    rate: Array
+    shares: Array  # [origin, destination]
+    capacity: int
+    boarding: float
+    alighting: float
+    max_wait: float
+    travel_cv: float
+
+
+def layout(route: Route) -> Layout:
+    stops = route.stops
+    weights = np.array([[stop.destinations.get(other.name, 0.0) for other in stops] for stop in stops])
+    totals = weights.sum(axis=1, keepdims=True)
+    return Layout(
+        travel=np.array([stop.travel_minutes for stop in stops] + [route.return_minutes]),
+        dwell=np.array([stop.min_dwell_minutes for stop in stops]),
+        rate=np.array([stop.passengers_per_hour / 60 for stop in stops]),
+        shares=np.divide(weights, totals, out=np.zeros_like(weights), where=totals > 0),
+        capacity=route.capacity,
+        boarding=route.boarding_seconds / 60,
+        alighting=route.alighting_seconds / 60,
+        max_wait=route.max_wait_minutes,
+        travel_cv=route.travel_cv if route.travel_cv > 1e-9 else 0.0,
+    )
+
+
+class Flows:
+    """Averages that need no simulation. They choose ranges and time units, never answers."""
+
+    def __init__(self, route: Route) -> None:
+        self.route, arrays = route, layout(route)
+        trips = arrays.rate[:, None] * arrays.shares
+        # Riders per minute on each leg: those who pass the checkpoint, plus boardings, less alightings.
+        peak = float((np.tril(trips).sum() + np.cumsum(trips.sum(axis=1) - trips.sum(axis=0))).max())
+        self.full_headway = route.capacity / peak if peak > 0 else math.inf  # the busiest leg fills every bus
+        self.work = float(arrays.rate.sum()) * (arrays.boarding + arrays.alighting)  # buses standing at stops
+        self.empty_loop = empty_loop_minutes(route)
+
+    def natural_headway(self, buses: int) -> float:
+        """About the mean gap between departures when no bus is held."""
+        light = self.empty_loop / (buses - self.work) if buses > self.work else math.inf
+        full = self.empty_loop + self.work * self.full_headway if self.work else self.empty_loop
+        return min(light, full / buses)
+
+    def headway_range(self) -> tuple[float, float]:
+        """From no holding up to the headway that overloads a leg, or that alone breaks the promise."""
+        route = self.route
+        if route.headway_minutes:
+            return route.headway_minutes
+        longest_open = max(stop.min_dwell_minutes for stop in route.stops)
+        busiest = max(stop.passengers_per_hour for stop in route.stops) * route.boarding_seconds / 3600
+        covered = route.max_wait_minutes + longest_open  # of each gap, besides the share spent boarding
+        too_long = covered / (route.on_time - busiest) if route.on_time > busiest else math.inf
+        too_long = min(too_long, (covered + route.capacity * route.boarding_seconds / 60) / route.on_time)
+        return 0.0, float(f"{min(self.full_headway, too_long, MAX_MINUTES):.3g}")
+
+    def bus_range(self) -> tuple[int, int]:
+        """From one bus to three times the fleet that could keep half the longest useful gap."""
+        route = self.route
+        if route.buses:
+            return route.buses
+        covered = route.max_wait_minutes + min(
+            s.min_dwell_minutes for s in route.stops if s.passengers_per_hour
+        )
+        gap = min(self.full_headway, covered + (1 - route.on_time) * self.empty_loop / 100) / 2
+        return 1, math.ceil(min(3 * (self.empty_loop / gap + self.work), MAX_BUSES))

@@ -1,0 +1,151 @@
+"""The service that a given fleet and headway deliver."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from fleetopt import checks
+from fleetopt.bus import kernel
+from fleetopt.bus.ghost import Ghost
+from fleetopt.bus.route import Route
+from fleetopt.estimators import long_run_variance
+from fleetopt.problem import Array, Seed
+from fleetopt.sampling import generator
+
+LOOPS = 200_000
+MIN_LOOPS, MAX_LOOPS = 100, 10**9
+BATCHES = 20  # few, so that each is long
+WARM_UP = 0.1  # of the run
+
+
+@dataclass(frozen=True, kw_only=True)
+class StopService:
+    """The service at one stop. Shares and waits are None where no passengers arrive.
+
+    `mean_load` and `full_share` describe the buses as they leave.
+    """
+
+    name: str
+    late_share: float | None
+    late_share_interval: tuple[float, float] | None
+    mean_wait_minutes: float | None
+    mean_load: float
+    full_share: float
+    overloaded: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Service:
+    """The service on a route, from one long run.
+
+    Attributes
+    ----------
+    late_share : float
+        G: the share of arriving passengers who wait too long, stranded ones included.
+    late_share_interval : (float, float)
+        Its 95% confidence interval.
+    mean_wait_minutes : float or None
+        None if a stop is overloaded, since the wait then grows without bound.
+    mean_loop_minutes : float
+        Without holding at the checkpoint.
+    overloaded : bool
+        Whether some stop is offered no more seats than it has passengers.
+    settled : bool
+        False if the run is too short for its own correlation; run more loops.
+    loops : int
+        All loops run, warm-up included.
+    stops : tuple of StopService
+    """
+
+    buses: int
+    headway_minutes: float
+    late_share: float
+    late_share_interval: tuple[float, float]
+    mean_wait_minutes: float | None
+    mean_loop_minutes: float
+    overloaded: bool
+    settled: bool
+    loops: int
+    stops: tuple[StopService, ...]
+
+
+def simulate_route(
+    route: Route, buses: int, headway: float, *, loops: int = LOOPS, rng: Seed = None
+) -> Service:
+    """Simulate a fleet at a headway (minutes), for 100 to 10**9 loops.
+
+    The first tenth of the run is dropped. The interval comes from 20 batch means, widened for any
+    correlation that is left between them.
+    """
+    loops, random, model = checks.whole("loops", loops, MIN_LOOPS, MAX_LOOPS), generator(rng), Ghost(route)
+    state = model.start(buses, random)
+    marks = np.linspace(WARM_UP * loops, loops, BATCHES + 1).round().astype(int).tolist()
+    batches, clocks, driven = [], [], []
+    for size in np.diff([0, *marks]).tolist():
+        parts = [min(LOOPS, size - done) for done in range(0, size, LOOPS)]  # Ctrl-C acts between parts
+        batches.append(np.sum([model.run_loops(state, headway, part, random) for part in parts], axis=0))
+        clocks.append(state.stops[kernel.JUDGED].copy())
+        driven.append(state.checkpoint[kernel.DRIVEN])
+
+    kept, rate = loops - marks[0], model.layout.rate
+    late = np.array(batches[1:])[:, kernel.LATE]  # [batch, stop], as are the minutes
+    minutes, totals = np.diff(clocks, axis=0), np.sum(batches[1:], axis=0)
+    overloaded = (rate > 0) & (totals[kernel.SEATS] <= rate * minutes.sum(axis=0) * (1 + 1e-4))
+    waits = totals[kernel.WAITED] / np.maximum(totals[kernel.CARRIED], 1e-300)
+    stops = []
+    for s, stop in enumerate(route.stops):
+        share, interval, _ = _ratio(late[:, s], minutes[:, s], kept) if rate[s] else (None, None, True)
+        stops.append(
+            StopService(
+                name=stop.name,
+                late_share=share,
+                late_share_interval=interval,
+                mean_wait_minutes=float(waits[s]) if rate[s] and not overloaded[s] else None,
+                mean_load=float(totals[kernel.LOAD, s] / kept),
+                full_share=float(totals[kernel.FULL, s] / kept),
+                overloaded=bool(overloaded[s]),
+            )
+        )
+    share, interval, settled = _ratio(late @ rate, minutes @ rate, kept)
+    return Service(
+        buses=int(buses),
+        headway_minutes=float(headway),
+        late_share=share,
+        late_share_interval=interval,
+        mean_wait_minutes=None if overloaded.any() else float(waits @ rate / rate.sum()),
+        mean_loop_minutes=float((driven[-1] - driven[0]) / kept),
+        overloaded=bool(overloaded.any()),
+        settled=settled and marks[0] >= 5 * buses,
+        loops=loops,
+        stops=tuple(stops),
+    )
+
+
+def _ratio(late: Array, arrivals: Array, loops: int) -> tuple[float, tuple[float, float], bool]:
+    """The ratio of two sums over batches, its 95% interval, and whether the batches look independent."""
+    if not arrivals.sum() > 0:  # the whole run left in one platoon
+        return 0.0, (0.0, 1.0), False
+    share = min(float(late.sum() / arrivals.sum()), 1.0)
+    residuals = ((late - share * arrivals) / arrivals.mean()).round(12)
+    variance, freedom = long_run_variance(residuals)
+    half = float(stdtrit(max(freedom, 1), 0.975)) * math.sqrt(variance / BATCHES)
+    # Lateness comes in rare bursts, so a run that saw few has too low a mean and too low a variance. As in a
+    # score interval, the variance is taken to grow with the share. The last term is the rule of three.
+    lean = half**2 / (2 * share) if share > 0 else 0.0
+    upper = share + lean + math.hypot(half, lean) + 3 / loops
+    return share, (max(share - half, 0.0), min(upper, 1.0)), freedom >= 4
+
+
+def trajectories(route: Route, buses: int, headway: float, loops: int, rng: Seed = None) -> Array:
+    """Times [loop, event] after a warm-up: departure, arrival at and leaving of each stop, return."""
+    random, model = generator(rng), Ghost(route)
+    state = model.start(buses, random)
+    model.run_loops(state, headway, 50 * buses, random)
+    rows = []
+    for loop in range(loops):
+        model.run_loops(state, headway, 1, random)
+        visits = state.stops[[kernel.ARRIVED, kernel.LEFT]].T.ravel()
+        rows.append([state.checkpoint[kernel.DEPARTED], *visits, state.returns[loop % buses]])
+    return np.asarray(np.subtract(rows, rows[0][0]))

@@ -1,0 +1,146 @@
+import re
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fleetopt import Route, RouteError, Stop, load_route, route_problem
+from fleetopt.bus.files import MAX_BYTES, example_text
+
+CLEAN = example_text("three-lots").replace("Arrivals", "Arrivée")
+
+
+@pytest.fixture(scope="module")
+def load(tmp_path_factory):
+    path = tmp_path_factory.mktemp("routes") / "route.toml"
+
+    def load(content):
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return load_route(path)
+
+    return load
+
+
+SAVED = {
+    **{
+        name: CLEAN.encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+    },
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "no-break spaces": CLEAN.replace(" = ", "\u00a0= "),
+    "key case": CLEAN.replace("capacity", "Capacity").replace("[service]", "[SERVICE]"),
+    "one header in another case": CLEAN.replace('[[stops]]\nname = "Lot 2"', '[[Stops]]\nName = "Lot 2"'),
+    "destination case": CLEAN.replace('"Lot 1" = 2', '" LOT  1" = 2'),
+    "stray spaces": CLEAN.replace('name = "Lot 1"', '  name = " Lot 1 "  '),
+    "quoted number": CLEAN.replace("= 30", '= "30"'),
+    **{f"on_time {value}": CLEAN.replace("0.95", value) for value in ("95", "95.0", '"95%"', '" 95 % "')},
+}
+
+
+@pytest.mark.parametrize("form", SAVED)
+def test_files_as_people_save_them_read_alike(load, form):
+    assert load(SAVED[form]) == load(CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("capacity", "capacty", "[bus]: unknown key 'capacty'; did you mean 'capacity'?"),
+        ("[service]", "[services]", "did you mean 'service'?"),
+        (
+            "travel_minutes = 2",
+            "travel_mins = 2",
+            "stop 1 ('Arrivée'): unknown key 'travel_mins'; did you mean",
+        ),
+        (
+            '"Lot 2" = 1',
+            '"Lot2" = 1',
+            "stop 1 ('Arrivée'), destinations: unknown stop 'Lot2'; did you mean 'Lot 2'?",
+        ),
+        (
+            '"Lot 2" = 1',
+            '"arrivée" = 1',
+            "stop 1 ('Arrivée'), destinations: a ride cannot end at its own stop",
+        ),
+        ('"Lot 2" = 1', '"lot 1" = 1', "'lot 1' is named twice"),
+        (
+            '"Lot 2" = 1',
+            '"Lot 2" = -1',
+            "stop 1 ('Arrivée'), destinations, Lot 2: must be greater than or equal to 0",
+        ),
+        ('name = "Lot 2"', 'name = "LOT 1"', "stop 3 ('LOT 1') is a duplicate: stop 2"),
+        ("= 240", "= -240", "stop 1 ('Arrivée'), passengers_per_hour: must be greater"),
+        ("= 240", "= nan", "passengers_per_hour: must be a finite number"),
+        ("= 30", "= 30.5", "[bus] capacity: must be a valid integer"),
+        ("= 30", "= true", "[bus] capacity: must be a number"),
+        ("capacity = 30", "", "[bus] capacity: is missing"),
+        ("[bus]", "", "[service]: capacity belongs under [bus]"),
+        ("0.95", "1", "[service] on_time: must be a share"),
+        ("0.95", "nan", "[service] on_time: must be a share"),
+        ("0.95", "0,95", "line 9, 'on_time = 0,95': it has a decimal comma"),
+        ("0.95", '"0,95"', "decimal comma"),
+        ("0.95", "95%", "a percentage needs quotes"),
+        ('"Lot 1" = 2,', '"Lot 1" = 2,5,', "decimal comma"),
+        ('name = "Lot 2"', "name = “Lot 2”", "curly quotes"),
+        ('name = "Lot 2"', 'name = "Lot 2”', "curly quotes"),
+        ("[bus]", "[search]\nheadway_minutes = [0, 7,5]\n[bus]", "decimal comma"),
+        (
+            "[bus]",
+            "[search]\nbuses = [9, 3]\n[bus]",
+            "[search] buses: must be [low, high], but [9, 3] is reversed",
+        ),
+        ("[bus]", "[search]\nbuses = [1, 99999]\n[bus]", "less than or equal to 10000"),
+        ('destinations = { "Departures" = 1 }', "", "stop 2 ('Lot 1'): passengers arrive here"),
+        ('name = "Lot 2"', 'name = "Lot\\u001b[2J"', "control characters"),
+    ],
+)
+def test_a_fault_is_named_with_its_place(load, old, new, words):
+    with pytest.raises(RouteError, match=f"route.toml: .*{re.escape(words)}"):
+        load(CLEAN.replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (re.sub(r"passengers_per_hour = \d+", "", CLEAN), "no passengers"),
+        (re.sub(r"(travel|return)_minutes = \d+", r"\1_minutes = 0", CLEAN), "loop must take"),
+        (
+            CLEAN + "".join(f'[[stops]]\nname = "{n}"\ntravel_minutes = 1\n' for n in range(200)),
+            "2 to 200 stops",
+        ),
+        ("#" * (MAX_BYTES + 1), "over the limit"),
+        ("", "holds no route"),
+        ("a = " + "[" * 5000, "nested too deeply"),
+        (b"PK\x03\x04\x00\x00\x81", "not text"),
+    ],
+    ids=lambda value: value[:16] if isinstance(value, str) and "\n" not in value else "",
+)
+def test_a_useless_file_is_refused(load, content, words):
+    with pytest.raises(RouteError, match=words):
+        load(content)
+
+
+@given(st.integers(0, len(CLEAN)), st.integers(0, 12), st.text('[]{}=",.\n0-x', max_size=4))
+def test_any_slip_gives_a_route_or_one_line_of_error(load, start, length, typed):
+    try:
+        outcome = load(CLEAN[:start] + typed + CLEAN[start + length :])
+    except RouteError as error:
+        outcome = str(error)
+    assert isinstance(outcome, Route) or "\n" not in outcome
+
+
+def test_a_route_built_in_code_is_checked_too(three_lots):
+    with pytest.raises(ValueError, match="did you mean 'travel_minutes'"):
+        Stop(name="A", travel_minute=1)
+    with pytest.raises(ValueError, match="capacity"):
+        three_lots.replace(capacity=0)
+    assert Route(**three_lots.model_dump()) == three_lots
+
+
+def test_search_ranges_come_from_the_file_or_the_route(three_lots):
+    given_ranges = route_problem(load_route("five-lots"))
+    assert (given_ranges.resources, given_ranges.control, given_ranges.limit) == ((8, 20), (0, 10), 0.1)
+    derived = route_problem(three_lots)
+    assert derived.control == (0, 30 / 4)  # 4 passengers a minute fill 30 seats
+    assert derived.resources[0] == 1 < 14 < derived.resources[1]
