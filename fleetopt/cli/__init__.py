@@ -1,0 +1,45 @@
+"""The command line. Results go to standard output; progress and errors to standard error."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from fleetopt.cli.arguments import parser
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a stop's name may not fit the terminal's encoding
+    try:
+        from fleetopt.cli import commands
+
+        interrupted = getattr(commands, arguments.command)(arguments)
+        sys.stdout.flush()
+    except KeyboardInterrupt as error:
+        return _fail("interrupted", error, INTERRUPTED)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
+    except ValueError as error:
+        return _fail(f"error: {error}", error, BAD_INPUT)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        status = (
+            BAD_INPUT
+            if isinstance(error, PermissionError | NotADirectoryError | FileNotFoundError)
+            else FAILED
+        )
+        return _fail(f"error: {place}{error.strerror or error}", error, status)
+    except RuntimeError as error:
+        return _fail(f"error: {error}", error, FAILED)
+    return INTERRUPTED if interrupted else 0
+
+
+def _fail(message: str, error: BaseException, status: int) -> int:
+    advice = getattr(error, "advice", "")
+    print(f"fleetopt: {message}{advice}", file=sys.stderr)
+    return status

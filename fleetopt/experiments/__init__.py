@@ -1,0 +1,1 @@
+"""Repeated trials: running them, storing them, summarising them."""
