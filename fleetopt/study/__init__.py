@@ -1,0 +1,1 @@
+"""What the book computes beyond solving: benchmarks, exact recursions, rivals, records. Not public API."""

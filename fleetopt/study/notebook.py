@@ -1,0 +1,86 @@
+"""What every chapter needs: checked parameters, the figure style, computed prose, and its findings."""
+
+import json
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from IPython.core.getipython import get_ipython
+from IPython.display import Markdown, display
+from matplotlib_inline.backend_inline import set_matplotlib_formats
+
+from fleetopt import plots
+from fleetopt.experiments.summary import Estimate
+from fleetopt.study import parameters
+
+Findings = dict[str, dict[str, Any]]
+
+
+def begin() -> None:
+    """Set the figure style, and check what papermill injected. Call it right after the parameters cell.
+
+    papermill only warns about a misspelt name, and passes lists as text.
+    """
+    set_matplotlib_formats("png", bbox_inches=None)
+    matplotlib.rcParams.update(plots.STYLE)
+    shell = get_ipython()
+    cells = shell.user_ns["In"] if shell else []
+    if shell and len(cells) > 3 and cells[-2].startswith("# Parameters\n"):
+        given = {name: each.default for name, each in parameters.read_cell(cells[-2]).items()}
+        shell.user_ns.update(parameters.convert(given, parameters.read_cell(cells[-3])))
+
+
+def say(text: str) -> None:
+    """Show Markdown as part of the page."""
+    display(Markdown(text))
+
+
+def plain(text: str) -> str:
+    """A user's text, made safe for `say` and `table`."""
+    return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", text)
+
+
+def table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    lines = [head, ["---"] * len(head), *rows]
+    say("\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines))
+
+
+def met(target: object) -> str:
+    return "met" if target else "**missed**"
+
+
+def record(results: Mapping[str, Estimate | float]) -> None:
+    """Put results on record, for the ledger and for `make verify`. A bare number must not depend on the seed."""
+    _attach({name: {**_fields(value), "verified": True} for name, value in results.items()})
+
+
+def note(results: Mapping[str, Estimate | float | str]) -> None:
+    """Pass results to the ledger that `make verify` should not compare, such as times."""
+    _attach({name: _fields(value) for name, value in results.items()})
+
+
+def _fields(value: Estimate | float | str) -> dict[str, Any]:
+    if isinstance(value, Estimate):
+        return {key: float(x) if math.isfinite(x) else 1e300 for key, x in value._asdict().items()}
+    return {"value": value if isinstance(value, str) else float(value) if math.isfinite(value) else 1e300}
+
+
+def _attach(findings: Findings) -> None:
+    display({"text/plain": f"{len(findings)} results recorded"}, metadata={"findings": findings}, raw=True)
+
+
+def findings_in(notebook: Mapping[str, Any]) -> Findings:
+    outputs = (output for cell in notebook["cells"] for output in cell.get("outputs", []))
+    groups = (output.get("metadata", {}).get("findings", {}) for output in outputs)
+    return {name: dict(each) for group in groups for name, each in group.items()}
+
+
+def load_findings(folder: str) -> Findings:
+    """The findings of all executed chapters in a folder."""
+    found: Findings = {}
+    for path in sorted(Path(folder).glob("*.ipynb")):
+        found |= findings_in(json.loads(path.read_text(encoding="utf-8")))
+    return found

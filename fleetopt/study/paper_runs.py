@@ -1,0 +1,104 @@
+"""Experiments on the paper's problem that several chapters share."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, spatial, stats
+
+from fleetopt.experiments.summary import Estimate, summarise
+from fleetopt.experiments.trials import run_trials
+from fleetopt.inner.golden import Golden
+from fleetopt.inner.gradient import Gradient
+from fleetopt.mixed import Mixed
+from fleetopt.models import paper
+from fleetopt.problem import Problem
+from fleetopt.sampling import Sampler
+from fleetopt.solver import PAPER_METHODS, Method, solve
+
+
+def variant(name: str, alpha: float | None = None, **inner: Any) -> Mixed:
+    """One of the paper's methods with some settings changed."""
+    method = PAPER_METHODS[name]
+    return replace(method, inner=replace(method.inner, **inner), alpha=alpha or method.alpha)
+
+
+def score(
+    problem: Problem, method: str | Method, trials: int, seed: int, **terms: Any
+) -> dict[str, Estimate]:
+    """Run trials on a problem that has the paper's answer, and summarise them."""
+    return summarise(run_trials(problem, method, trials, seed=seed, **terms), problem, paper.answer())
+
+
+def sweep(
+    problem: Problem, batch_sizes: Sequence[int], alphas: Sequence[float], trials: int, seed: int
+) -> pd.DataFrame:
+    """MSE and PCS of each method at every batch size, α and acceptance rule."""
+    rows = []
+    for name, size, alpha, rule in itertools.product(PAPER_METHODS, batch_sizes, alphas, ("upper", "lower")):
+        found = score(problem, variant(name, alpha, batch_size=size, accept=rule), trials, seed)
+        settings = {"method": name, "batch_size": size, "alpha": alpha, "accept": rule}
+        rows.append(settings | {key: estimate.value for key, estimate in found.items()})
+    return pd.DataFrame(rows)
+
+
+def surrounds(settings: pd.DataFrame, mse: float, pcs: float) -> bool:
+    """Whether a pair lies in the convex hull of a sweep's (log MSE, PCS) pairs."""
+    points = np.column_stack([np.log(settings["MSE"] + 1e-3), settings["PCS"]])
+    try:
+        return bool(spatial.Delaunay(points).find_simplex([math.log(mse + 1e-3), pcs]) >= 0)
+    except spatial.QhullError:  # too few distinct pairs to surround anything
+        return False
+
+
+def timing_trial(problem: Problem, method: str | Method, rng: np.random.Generator) -> dict[str, Any]:
+    result = solve(problem, method, rng=rng, trace=True)
+    assert result.trace is not None
+    return {
+        "b": result.b,
+        "simulation": result.trace.simulation_seconds,
+        "other": result.trace.other_seconds,
+        "revisits": max(Counter(decision.b for decision in result.trace.decisions).values()),
+    }
+
+
+def verdict_trial(
+    problem: Problem, inner: Golden | Gradient, b: int, alpha: float, rng: np.random.Generator
+) -> dict[str, bool]:
+    """One test of one b by an inner search alone."""
+    return {"passed": inner._at(Sampler(problem, rng), b).test(alpha) is not None}
+
+
+def margin() -> float:
+    """By how much the answer is feasible."""
+    return float(paper.LIMIT - paper.risk(paper.best_control(), paper.answer()))
+
+
+def feasible_controls() -> tuple[float, float]:
+    def excess(u: float) -> float:
+        return float(paper.risk(u, paper.answer()) - paper.LIMIT)
+
+    low, high = (optimize.brentq(excess, paper.best_control(), end) for end in paper.CONTROL)
+    return low, high
+
+
+def ceiling(observations: Any) -> Any:
+    """The PCS of a test that is handed the best u and the two candidates, and favours neither."""
+    return stats.norm.cdf(margin() * np.sqrt(observations) / paper.deviation(paper.best_control()))
+
+
+def floor(confidence: float) -> float:
+    """The fewest observations, on average, for any method that is this often right on every problem."""
+    divergence = (2 * confidence - 1) * math.log(confidence / (1 - confidence))
+    return 2 * paper.deviation(paper.best_control()) ** 2 * divergence / margin() ** 2
+
+
+def mirrored() -> Problem:
+    """The paper's problem with the limit raised until the next b fails by the margin that the answer had."""
+    limit = paper.risk(paper.best_control(), paper.answer() + 1) - margin()
+    return replace(paper.paper_problem(), limit=limit)
