@@ -1,4 +1,4 @@
-"""The one figure style, and the bus figures that the report and the book share."""
+"""The one figure style, and the figures that the report and the book share."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -46,30 +46,74 @@ def level(axes: Axes, value: float, label: str) -> None:
     axes.axhline(value, color="black", linestyle="--", linewidth=1, label=label)
 
 
+def intervals(axes: Axes, x: Any, estimates: Sequence[Any], **style: Any) -> None:
+    """Plot estimates that have a `value`, a `low` and a `high`."""
+    values, low, high = np.array([(each.value, each.low, each.high) for each in estimates]).T
+    axes.errorbar(x, values, np.abs([values - low, high - values]), capsize=2, elinewidth=1, **style)
+
+
+def verdicts(axes: Axes, tests: Sequence[tuple[int, bool]]) -> None:
+    """Plot an outer search's tests, given as (b, passed)."""
+    order, (b, passed) = np.arange(1, len(tests) + 1), np.array(tests).T
+    axes.plot(order, b, color="grey", linewidth=0.8)
+    for index, (label, chosen) in enumerate([("passed", passed == 1), ("failed", passed == 0)]):
+        axes.plot(order[chosen], b[chosen], linestyle="", markersize=6, label=label, **series(index))
+    axes.set(xlabel="Test", ylabel="Resource b")
+
+
 def literal(name: str) -> str:
     """A user's name as a label: shortened, and never read as mathematics."""
     return (name if len(name) <= 24 else name[:23] + "…").replace("$", r"\$")
 
 
 def headway_curves(
-    route: Route, curves: Sequence[Sequence[Service]], chosen: Service | None = None
+    route: Route, curves: Sequence[Sequence[Service]], chosen: Service | None = None, label: str = "this plan"
 ) -> Figure:
     canvas, axes = figure()
     for index, curve in enumerate(curves):
         headways = [service.headway_minutes for service in curve]
         shares = [service.late_share for service in curve]
-        label = f"{curve[0].buses} bus" + "es" * (curve[0].buses > 1)
-        axes.plot(headways, shares, label=label, markevery=2, **series(index))
+        fleet = f"{curve[0].buses} bus" + "es" * (curve[0].buses > 1)
+        axes.plot(headways, shares, label=fleet, markevery=2, **series(index))
         low, high = np.transpose([service.late_share_interval for service in curve])
         axes.fill_between(headways, low, high, color=series(index)["color"], alpha=0.2, linewidth=0)
     level(axes, late_limit(route), "limit")
     if chosen:
-        axes.plot(chosen.headway_minutes, chosen.late_share, "k*", markersize=13, label="this plan")
+        axes.plot(chosen.headway_minutes, chosen.late_share, "k*", markersize=13, label=label)
     typical = max(float(np.median([service.late_share for service in curve])) for curve in curves)
     axes.set(xlabel="Headway u (minutes)", ylabel="Late passengers, G(u, b)")
     axes.set_ylim(0, min(max(1.8 * typical, 2.5 * late_limit(route)), 1.02))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     canvas.legend(loc="outside right upper")
+    return canvas
+
+
+def route_diagram(route: Route) -> Figure:
+    """The loop, clockwise from the checkpoint, with each leg's minutes and each stop's demand."""
+    canvas, axes = figure()
+    labels = ["Checkpoint\nbuses are held here"] + [
+        f"{literal(stop.name)}\n{stop.passengers_per_hour:g} an hour" for stop in route.stops
+    ]
+    legs = [stop.travel_minutes for stop in route.stops] + [route.return_minutes]
+
+    def at(turn: Any, radius: float = 1) -> Any:
+        angle = 2 * np.pi * turn / len(labels)
+        return -radius * np.cos(angle), radius * np.sin(angle)
+
+    axes.plot(*at(np.linspace(0, len(labels), 200)), color="grey", zorder=0)
+    for index, (label, minutes) in enumerate(zip(labels, legs, strict=True)):
+        box = {
+            "boxstyle": "round,pad=0.4",
+            "facecolor": "white",
+            "edgecolor": COLOURS[index == 0],
+            "linewidth": 1.5,
+        }
+        axes.text(*at(index), label, ha="center", va="center", fontsize=9, bbox=box)
+        arrow = {"arrowstyle": "-|>", "color": "grey", "mutation_scale": 18}
+        axes.annotate("", at(index + 0.56), at(index + 0.48), arrowprops=arrow)
+        axes.text(*at(index + 0.5, 1.15), f"{minutes:g} min", ha="center", va="center", fontsize=9)
+    axes.set(xlim=(-1.35, 1.35), ylim=(-1.3, 1.3))
+    axes.set_axis_off()
     return canvas
 
 

@@ -13,8 +13,8 @@ from fleetopt import Certified, Problem, solve
 from fleetopt.certified import bounds
 from fleetopt.models import paper
 from fleetopt.models.ar1 import AR1
-from fleetopt.models.suite import Case, Noisy, cases
 from fleetopt.study.rivals import ConstrainedTPE
+from fleetopt.study.suite import Case, Noisy, cases, false_claim_trial, traps
 
 CASES = cases()
 
@@ -41,7 +41,7 @@ def test_awkward_problems_are_certified_and_right(name):
     case = CASES[name]
     results = [solve(case.problem, rng=seed) for seed in range(8)]
     assert all(result.certified for result in results)
-    assert sum(not case.is_right(result) for result in results) <= allowed(8, 0.05)
+    assert sum(not case.is_right(result.b, result.u) for result in results) <= allowed(8, 0.05)
 
 
 def test_a_tie_ends_uncertified_with_a_narrow_range():
@@ -52,25 +52,10 @@ def test_a_tie_ends_uncertified_with_a_narrow_range():
     assert "12..13" in result.message
 
 
-def barely_infeasible(u, b):
-    return 0.02 + 1e-9 if b < 9 else 0.001
-
-
-@pytest.mark.parametrize(
-    "model",
-    [
-        Noisy(barely_infeasible),
-        Noisy(barely_infeasible, "right skew"),
-        Noisy(barely_infeasible, "events"),
-        AR1(barely_infeasible, 0.99, origin=-5),
-    ],
-    ids=["normal", "skewed", "events", "correlated"],
-)
-def test_many_chances_of_a_false_claim_share_one_risk(model):
-    """Every u at eight values of b fails by a hair, so any claim that one is feasible is false."""
-    problem = Problem(model, (1, 8), (0, 1), 0.02)
-    results = [solve(problem, confidence=0.8, budget=400_000, rng=seed) for seed in range(60)]
-    assert sum(result.feasible_controls is not None for result in results) <= allowed(60, 0.2)
+@pytest.mark.parametrize("name", traps())
+def test_many_chances_of_a_false_claim_share_one_risk(name):
+    runs = [false_claim_trial(traps()[name], 0.8, np.random.default_rng(seed)) for seed in range(60)]
+    assert sum(run["false"] for run in runs) <= allowed(60, 0.2)
 
 
 @pytest.mark.parametrize("noise", ["normal", "left skew"])
@@ -135,7 +120,8 @@ def test_a_sharp_dip_between_grid_points_is_found():
         return 1.58 - 0.1 * b + 30 * abs(u - 0.4153)
 
     case = Case(Problem(Noisy(mean, scale=0.05), (1, 12), (0, 1), 1), mean, 6)
-    assert all(case.is_right(solve(case.problem, rng=seed)) for seed in range(5))
+    results = [solve(case.problem, rng=seed) for seed in range(5)]
+    assert all(case.is_right(result.b, result.u) for result in results)
 
 
 def test_a_search_can_be_continued():

@@ -57,6 +57,12 @@ def test_no_fleet_is_an_answer(call):
     assert "The stop that limits it is Lot 5" in out
 
 
+def test_a_stop_that_no_fleet_can_serve_is_named(three_lots):
+    plan = fleetopt.solve_route(three_lots.replace(boarding_seconds=20, buses=(10, 12)), rng=0)
+    assert (plan.buses, plan.limiting_stop) == (None, "Arrivals")
+    assert "More buses cannot help: at Arrivals" in str(plan)
+
+
 def test_every_method_sizes_a_route_with_a_known_answer(method):
     route = bus_checks.frictionless(40, 9).replace(on_time=0.99, buses=(1, 12), headway_minutes=(7, 9))
     plan = fleetopt.solve_route(route, method, rng=0)

@@ -51,6 +51,9 @@ class Flows:
         self.full_headway = route.capacity / peak if peak > 0 else math.inf  # the busiest leg fills every bus
         self.work = float(arrays.rate.sum()) * (arrays.boarding + arrays.alighting)  # buses standing at stops
         self.empty_loop = empty_loop_minutes(route)
+        # A stop serves one bus at a time, so no fleet helps where the doors alone need all of its time.
+        doors = trips.sum(axis=1) * arrays.boarding + trips.sum(axis=0) * arrays.alighting
+        self.jammed = [stop.name for stop, share in zip(route.stops, doors, strict=True) if share >= 1]
 
     def natural_headway(self, buses: int) -> float:
         """About the mean gap between departures when no bus is held."""
@@ -59,7 +62,10 @@ class Flows:
         return min(light, full / buses)
 
     def headway_range(self) -> tuple[float, float]:
-        """From no holding up to the headway that overloads a leg, or that alone breaks the promise."""
+        """From no holding to the headway that alone breaks the promise, or 99% of the one that fills a leg.
+
+        At exactly full load the queue grows without bound, but too slowly for a run to show it.
+        """
         route = self.route
         if route.headway_minutes:
             return route.headway_minutes
@@ -68,7 +74,7 @@ class Flows:
         covered = route.max_wait_minutes + longest_open  # of each gap, besides the share spent boarding
         too_long = covered / (route.on_time - busiest) if route.on_time > busiest else math.inf
         too_long = min(too_long, (covered + route.capacity * route.boarding_seconds / 60) / route.on_time)
-        return 0.0, float(f"{min(self.full_headway, too_long, MAX_MINUTES):.3g}")
+        return 0.0, float(f"{min(0.99 * self.full_headway, too_long, MAX_MINUTES):.3g}")
 
     def bus_range(self) -> tuple[int, int]:
         """From one bus to three times the fleet that could keep half the longest useful gap."""

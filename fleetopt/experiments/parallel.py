@@ -51,6 +51,11 @@ def stream(seed: int, trial: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(trial,)))
 
 
+def number_of(rng: Any) -> int:
+    """The trial that a `stream` belongs to."""
+    return int(rng.bit_generator.seed_seq.spawn_key[0])
+
+
 def finished_rows(
     trial: Trial, numbers: Sequence[int], seed: int, jobs: int | None, client: Any, progress: bool | None
 ) -> Generator[Row, None, None]:

@@ -24,12 +24,12 @@ class Estimate(NamedTuple):
         return f"{self.value:{spec}} ({self.low:{spec}} to {self.high:{spec}})"
 
 
-def mean(values: ArrayLike) -> Estimate:
-    """The mean of independent values that cannot be negative, with Student's interval."""
+def mean(values: ArrayLike, least: float = 0.0) -> Estimate:
+    """The mean of independent values, with Student's interval cut off at the `least` possible value."""
     data = np.asarray(values, dtype=float)
     error = float(stats.sem(data)) if len(data) > 1 else math.inf
     value, half = float(data.mean()), float(stats.t.ppf(0.975, max(len(data) - 1, 1))) * error
-    return Estimate(value, max(value - half, 0), value + half, error, len(data))
+    return Estimate(value, max(value - half, least), value + half, error, len(data))
 
 
 def share(hits: ArrayLike) -> Estimate:

@@ -3,24 +3,26 @@
 import os
 import time
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from fleetopt import checks
 from fleetopt.experiments import identity
-from fleetopt.experiments.parallel import Row, Trial, TrialError, check_jobs, finished_rows, stream
+from fleetopt.experiments.parallel import Row, Trial, TrialError, check_jobs, finished_rows, number_of, stream
 from fleetopt.experiments.store import COLUMNS, Store, StoreError
 from fleetopt.problem import Problem
 from fleetopt.solver import Method, check_terms, method_named, solve
 
 MAX_TRIALS = 10_000_000
 REPLAYS = 3
+Item = TypeVar("Item")
+Value = TypeVar("Value")
 
 
 def run_trials(
@@ -101,6 +103,15 @@ def repeat(trial: Trial, trials: int, seed: int, jobs: int | None = None) -> pd.
     """Run ``trial(rng)``, which returns a row as a dict, on the streams and workers of `run_trials`."""
     trials = checks.whole("trials", trials, 1, MAX_TRIALS)
     return _collect(trial, trials, seed, jobs, None, None, pd.DataFrame, {}, None)
+
+
+def each(work: Callable[[Item, np.random.Generator], Value], items: Sequence[Item], seed: int) -> list[Value]:
+    """Run ``work(item, rng)`` with each item as one trial."""
+
+    def trial(rng: np.random.Generator) -> Row:
+        return {"value": work(items[number_of(rng)], rng)}
+
+    return list(repeat(trial, len(items), seed)["value"])
 
 
 def load_trials(folder: str | os.PathLike[str]) -> pd.DataFrame:

@@ -40,7 +40,11 @@ def plan_sentences(route: Route, result: Result, service: Service | None, limiti
         lines += warnings(service)
     if result.b is None and limiting:
         lines.append(f"The stop that limits it is {limiting}.")
-    if result.b is None and service:
+    if result.b is None and (jammed := Flows(route).jammed):
+        lines.append(
+            f"More buses cannot help: at {', '.join(jammed)}, getting on and off alone takes too long."
+        )
+    elif result.b is None and service:
         lines.append("To try larger fleets, set buses = [low, high] under [search] in the route file.")
     return lines
 

@@ -23,13 +23,13 @@ def backtracking_exact(depth: int, alpha: float, method: Bisection, tolerance: f
     truths, retest_alpha = np.arange(2**depth), method.retest_alpha or alpha / 2
 
     def says_upper(cut: int, wrong: float) -> Array:
-        return np.asarray(np.where(truths >= cut, 1 - wrong, wrong))
+        return np.where(truths >= cut, 1 - wrong, wrong)
 
     @cache
     def plain(first: int, size: int) -> Array:
         """By truth, the chance that plain bisection of `size` answers from `first` ends too far away."""
         if size == 1:
-            return (np.abs(truths - first) > tolerance).astype(float)
+            return np.where(np.abs(truths - first) > tolerance, 1.0, 0.0)
         half = size // 2
         upper = says_upper(first + half, alpha)
         return upper * plain(first + half, half) + (1 - upper) * plain(first, half)

@@ -75,7 +75,10 @@ def _attach(findings: Findings) -> None:
 def findings_in(notebook: Mapping[str, Any]) -> Findings:
     outputs = (output for cell in notebook["cells"] for output in cell.get("outputs", []))
     groups = (output.get("metadata", {}).get("findings", {}) for output in outputs)
-    return {name: dict(each) for group in groups for name, each in group.items()}
+    found = {name: dict(each) for group in groups for name, each in group.items()}
+    if build := notebook["metadata"].get("fleetopt"):
+        found[f"seconds/{build['chapter']}"] = {"value": build["seconds"]}
+    return found
 
 
 def load_findings(folder: str) -> Findings:

@@ -1,13 +1,16 @@
 """A general-purpose optimiser as a method, for comparison."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-
-import optuna
 
 from fleetopt.problem import interval
 from fleetopt.result import Result
 from fleetopt.sampling import Run, Sampler
+
+with warnings.catch_warnings():
+    warnings.filterwarnings("ignore", "IProgress not found")  # its progress bar, which is not used
+    import optuna
 
 
 @dataclass(frozen=True)

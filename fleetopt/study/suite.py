@@ -9,7 +9,7 @@ import numpy as np
 
 from fleetopt.models.ar1 import AR1
 from fleetopt.problem import Array, Problem
-from fleetopt.result import Result
+from fleetopt.solver import solve
 
 Mean = Callable[[float, int], float]
 
@@ -21,11 +21,11 @@ class Case(NamedTuple):
     mean: Mean
     answer: int | None
 
-    def is_right(self, result: Result) -> bool:
+    def is_right(self, b: int | None, u: float | None) -> bool:
         """Whether b is the answer and, if there is one, u is feasible there."""
-        if result.b is None or result.u is None:
+        if b is None or u is None:
             return self.answer is None
-        return result.b == self.answer and self.mean(float(result.u), result.b) <= self.problem.limit
+        return b == self.answer and self.mean(u, b) <= self.problem.limit
 
 
 @dataclass(frozen=True)
@@ -101,3 +101,23 @@ def cases() -> dict[str, Case]:
         "tie with the limit": case(Noisy(_tie), 12),
         "a million values of b": case(Noisy(_million), 618_034, (1, 1_000_000)),
     }
+
+
+def _just_over(u: float, b: int) -> float:
+    return 0.02 + 1e-9
+
+
+def traps() -> dict[str, Problem]:
+    """Problems in which every u at every b fails by a hair."""
+    models: dict[str, Noisy | AR1] = {
+        "normal": Noisy(_just_over),
+        "right-skewed": Noisy(_just_over, "right skew"),
+        "0 or 1, rarely 1": Noisy(_just_over, "events"),
+        "AR(1) at 0.99, from below": AR1(_just_over, 0.99, origin=-5),
+    }
+    return {name: Problem(model, (1, 8), (0.0, 1.0), 0.02) for name, model in models.items()}
+
+
+def false_claim_trial(trap: Problem, confidence: float, rng: np.random.Generator) -> dict[str, bool]:
+    result = solve(trap, confidence=confidence, budget=400_000, rng=rng)
+    return {"false": result.feasible_controls is not None}

@@ -1,0 +1,44 @@
+# make book [PARAMS=file.yml] [PROFILE=quick] [CHAPTER=name]   the site, in _build/html
+# make notebook CHAPTER=name                                   run one chapter, and build no site
+# make pdf | verify | record                                   see book/howto/rerun.md
+# make test | test-install | check-pages | lint                the checks that .ci/run makes
+
+PYTHON = python3
+VENV = .venv
+PROFILE = full
+PARAMS =
+CHAPTER =
+
+BIN = $(VENV)/bin
+READY = $(VENV)/.installed
+TOOLS = $(BIN)/python -m book._tools
+CHOICES = --profile "$(PROFILE)" $(if $(PARAMS),--params "$(PARAMS)") $(if $(CHAPTER),--chapter "$(CHAPTER)")
+
+.PHONY: book notebook pdf verify record check-pages test test-install lint environment pins
+
+book notebook pdf verify record check-pages: $(READY)
+	@$(TOOLS) $@ $(CHOICES)
+
+test: $(READY)
+	$(BIN)/python -m pytest -q -n 2 -m "not install"
+
+test-install: $(READY)
+	$(BIN)/python -m pytest -q -n 2 -m install
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+environment: $(READY)
+
+$(READY): requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet -r requirements.txt
+	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	touch $@
+
+# Needs uv. Rewrites the pins from the ranges in pyproject.toml.
+pins:
+	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --no-annotate --no-header -o requirements.txt

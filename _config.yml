@@ -1,0 +1,42 @@
+# `make book` runs the notebooks through papermill in a staging folder, and renders that folder with this file.
+title: fleetopt
+author: The fleetopt developers
+copyright: "2026"
+only_build_toc_files: true
+bibtex_bibfiles: [references.bib]
+
+execute:
+  execute_notebooks: "off"
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+
+html:
+  home_page_in_navbar: true
+
+launch_buttons:
+  binderhub_url: ""
+
+latex:
+  use_jupyterbook_latex: false
+  latex_documents:
+    targetname: fleetopt.tex
+
+sphinx:
+  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, sphinx_proof, sphinx-mathjax-offline]
+  local_extensions:
+    extension: _tools
+  config:
+    autodoc_typehints: none
+    bibtex_reference_style: author_year
+    html_show_search_summary: false  # summaries are fetched, which a page opened from disk may not do
+    language: en
+    myst_heading_anchors: 3
+    napoleon_use_ivar: true
+    nb_merge_streams: true
+    nb_render_markdown_format: myst
+    numfig: false  # captions carry the paper's own figure numbers
+    latex_elements:
+      papersize: a4paper
+      extraclassoptions: openany,oneside
+      figure_align: H

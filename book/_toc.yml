@@ -1,0 +1,37 @@
+format: jb-book
+root: index
+parts:
+  - caption: The paper
+    chapters:
+      - file: problem
+      - file: estimators
+      - file: inner
+      - file: outer
+      - file: lemma1
+      - file: lemma2
+      - file: table1
+      - file: ledger
+      - file: corrections
+  - caption: Beyond the paper
+    chapters:
+      - file: certified
+      - file: rivals
+      - file: bus_model
+      - file: bus_study
+      - file: speed
+  - caption: How to
+    chapters:
+      - file: howto/rerun
+      - file: howto/simulator
+      - file: howto/route
+  - caption: Reference
+    chapters:
+      - file: reference/api
+      - file: reference/commands
+      - file: reference/route-file
+      - file: reference/trials-folder
+      - file: reference/parameters
+      - file: reference/stress
+      - file: environment
+      - file: reference/citing
+      - file: reference/bibliography

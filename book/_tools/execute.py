@@ -1,0 +1,115 @@
+"""Run chapters through papermill."""
+
+import json
+import os
+import pprint
+import re
+import sys
+import tempfile
+import time
+from collections.abc import Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+
+from fleetopt.study.notebook import Findings, findings_in
+
+from .chapters import BuildError, Chapter, tagged
+
+KERNEL = "fleetopt-build"
+TIMED = "speed"  # this chapter always has the machine to itself
+
+
+def run_all(
+    chapters: dict[str, Chapter], stored: Path, rerun: Collection[str], quick: bool
+) -> dict[str, Any]:
+    """Run the chapters in `rerun`, and any other whose stored run is missing or out of date."""
+
+    def obtain(chapter: Chapter) -> Any:
+        path = stored / chapter.path.name
+        if path.exists() and chapter.name not in rerun and not chapter.derived:
+            kept = nbformat.read(path, as_version=4)
+            if kept.metadata.get("fleetopt", {}).get("key") == chapter.key():
+                print(f"{chapter.name}: unchanged, kept", file=sys.stderr)
+                return kept
+        return _run(chapter, findings, folder)
+
+    notebooks: dict[str, Any] = {}
+    findings: Findings = {}
+    with _this_interpreter() as folder:
+        # A quick chapter spends most of its time starting up, on one core, so two can run side by side.
+        shared = [each for each in chapters.values() if quick and not each.derived and each.name != TIMED]
+        with ThreadPoolExecutor(2) as pool:
+            notebooks.update(zip([each.name for each in shared], pool.map(obtain, shared), strict=True))
+        for name, chapter in chapters.items():
+            if name not in notebooks:
+                notebooks[name] = obtain(chapter)
+            findings |= findings_in(notebooks[name])
+    return notebooks
+
+
+def run_one(chapter: Chapter, findings: Findings) -> Any:
+    with _this_interpreter() as folder:
+        return _run(chapter, findings, folder)
+
+
+def _run(chapter: Chapter, findings: Findings, folder: Path) -> Any:
+    print(f"{chapter.name}: running", file=sys.stderr)
+    notebook, key, began = chapter.read(), chapter.key(), time.perf_counter()
+    for cell in tagged(notebook, "findings"):  # written in, so that a downloaded notebook runs by itself
+        cell.source = (
+            f"# The findings of the other chapters in this build.\nfindings = {pprint.pformat(findings)}"
+        )
+    nbformat.write(notebook, source := folder / chapter.path.name)
+    try:
+        notebook = papermill.execute_notebook(
+            source, None, chapter.values or None, kernel_name=KERNEL, progress_bar=False
+        )
+    except papermill.PapermillExecutionError as error:
+        trace = re.sub(r"\x1b\[[\d;]*m", "", "\n".join(error.traceback))
+        raise BuildError(f"{chapter.name} failed in cell {error.cell_index + 1}:\n{trace}") from None
+    _tidy(notebook, chapter.name)
+    seconds = round(time.perf_counter() - began, 1)
+    notebook.metadata = chapter.read().metadata
+    notebook.metadata["fleetopt"] = {"key": key, "chapter": chapter.name, "seconds": seconds}
+    return notebook
+
+
+def _tidy(notebook: Any, name: str) -> None:
+    """Refuse a run that ended early, and drop what holds this machine's paths."""
+    for cell in notebook.cells:
+        for key in ("papermill", "execution"):
+            cell.metadata.pop(key, None)
+        if cell.cell_type != "code":
+            continue
+        if cell.execution_count is None or any(output.output_type == "error" for output in cell.outputs):
+            raise BuildError(f"{name} exited before its last cell")  # papermill takes sys.exit(0) for success
+        for output in [output for output in cell.outputs if output.get("name") == "stderr"]:
+            print(f"{name}: {output.text}", file=sys.stderr)
+            cell.outputs.remove(output)
+        if "injected-parameters" in cell.metadata.get("tags", []):
+            cell.metadata.tags.append("hide-input")
+            cell.metadata["mystnb"] = {"code_prompt_show": "Show the values that this build changed"}
+
+
+@contextmanager
+def _this_interpreter() -> Iterator[Path]:
+    """A scratch folder with a kernel that runs this Python, whatever `python3` means to Jupyter."""
+    before = dict(os.environ)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        (spec := folder / "kernels" / KERNEL).mkdir(parents=True)
+        argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=ERROR"]
+        (spec / "kernel.json").write_text(
+            json.dumps({"argv": argv, "display_name": KERNEL, "language": "python"})
+        )
+        os.environ.update(JUPYTER_PATH=scratch, IPYTHONDIR=str(folder / "ipython"))
+        try:
+            yield folder
+        finally:
+            os.environ.clear()
+            os.environ.update(before)

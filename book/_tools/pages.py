@@ -1,0 +1,88 @@
+"""Open every page of the built site from disk, in headless Chromium with outside requests blocked."""
+
+import os
+import shutil
+import sys
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+from urllib.request import url2pathname
+
+from playwright.sync_api import Error, Page, Route, sync_playwright
+
+from .chapters import BuildError
+
+INSPECT = r"""async () => {
+  if (window.MathJax?.startup?.promise) await MathJax.startup.promise;
+  const all = (selector) => [...document.querySelectorAll(selector)];
+  const prose = (document.querySelector("article") ?? document.body).cloneNode(true);
+  prose.querySelectorAll("pre, code, script, mjx-container").forEach((node) => node.remove());
+  return {
+    faults: [
+      ...all(".math").filter((e) => !e.querySelector("mjx-container")).map(() => "maths not typeset"),
+      ...all("mjx-merror").map((e) => `maths error: ${e.textContent}`),
+      ...(prose.textContent.match(/\\[a-zA-Z]{2,}|\\[(\[]|\$[^$\s][^$\n]*\$/g) ?? []).map((t) => `raw TeX: ${t}`),
+      ...all("img").filter((e) => !e.naturalWidth).map((e) => `broken image: ${e.getAttribute("src")}`),
+      ...all("article img").filter((e) => !e.alt.includes(" ")).map((e) => `no alt text: ${e.alt}`),
+    ],
+    links: all("a[href]").map((e) => e.href),
+    anchors: all("[id]").map((e) => e.id),
+  };
+}"""
+
+
+def check(site: Path) -> None:
+    browser_path = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+    files = sorted(path for path in site.resolve().rglob("*.html") if "_static" not in path.parts)
+    if not browser_path or not files:
+        raise BuildError(f"this needs a built site in {site}, and chromium on PATH or named in CHROMIUM")
+    faults: list[str] = []
+    links: dict[str, Path] = {}
+    anchors: dict[Path, list[str]] = {}
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=browser_path)
+        page, file = browser.new_page(), files[0]
+
+        def fault(text: str) -> None:
+            faults.append(f"{file.name}: {text}")
+
+        def block(route: Route) -> None:
+            fault(f"outside request: {route.request.url}")
+            route.abort()
+
+        page.route(lambda url: not url.startswith(("file:", "data:", "blob:")), block)
+        page.on("pageerror", lambda error: fault(f"JavaScript error: {error.message}"))
+        page.on(
+            "console", lambda line: fault(f"console error: {line.text}") if line.type == "error" else None
+        )
+        page.set_viewport_size({"width": 390, "height": 800})
+        for file in files:
+            page.goto(file.as_uri())
+            seen = page.evaluate(INSPECT)
+            faults += [f"{file.name}: {text}" for text in seen["faults"]]
+            links |= dict.fromkeys(seen["links"], file)
+            anchors[file] = seen["anchors"]
+            if page.evaluate("document.documentElement.scrollWidth > innerWidth + 1"):
+                fault("wider than a phone")
+        if not _finds(page, site.resolve(), "headway"):
+            faults.append('search does not find "headway"')
+    faults += [f"{file.name}: dead link: {link}" for link, file in links.items() if _dead(link, anchors)]
+    if faults:
+        raise BuildError("the site has faults:\n" + "\n".join(dict.fromkeys(faults)))
+    print(f"{len(files)} pages and {len(links)} links are sound.", file=sys.stderr)
+
+
+def _finds(page: Page, site: Path, word: str) -> bool:
+    try:
+        page.goto(f"{(site / 'search.html').as_uri()}?q={word}")
+        page.wait_for_selector("#search-results li a", timeout=20_000)
+    except Error:
+        return False
+    return True
+
+
+def _dead(link: str, anchors: dict[Path, list[str]]) -> bool:
+    address = urlsplit(link)
+    path, anchor = Path(url2pathname(address.path)), unquote(address.fragment)
+    return address.scheme == "file" and (
+        not path.exists() or (bool(anchor) and anchor not in anchors.get(path, []))
+    )

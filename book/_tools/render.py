@@ -1,0 +1,83 @@
+"""Turn executed notebooks into a site or a PDF, in a fresh staging folder."""
+
+import copy
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import yaml
+
+from .chapters import BOOK, BuildError, Chapter
+
+
+def render(chapters: dict[str, Chapter], notebooks: dict[str, Any], stage: Path, pdf: bool) -> Path:
+    """Return the built folder of HTML, or the PDF. Any warning is an error."""
+    shutil.rmtree(stage, ignore_errors=True)
+    shutil.copytree(BOOK, stage, ignore=shutil.ignore_patterns("__pycache__", ".ipynb_checkpoints"))
+    for name, notebook in notebooks.items():
+        nbformat.write(_for_print(notebook) if pdf else notebook, stage / f"{name}.ipynb")
+    (stage / "parameters.txt").write_text(_parameter_tables(chapters), encoding="utf-8")
+    (stage / "_config.yml").write_text(yaml.safe_dump(configuration()), encoding="utf-8")
+
+    command = [str(Path(sys.executable).with_name("jupyter-book")), "build", str(stage), "-W", "--keep-going"]
+    command += ["--builder", "pdflatex"] if pdf else ["-q"]
+    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace")
+    built = stage / "_build" / ("latex/fleetopt.pdf" if pdf else "html")
+    if done.returncode or not built.exists():
+        raise BuildError(f"jupyter-book failed:\n{done.stdout[-3000:]}\n{done.stderr[-6000:]}")
+    return built
+
+
+def configuration() -> dict[str, Any]:
+    """_config.yml, with source and launch links if the environment names a repository."""
+    config: dict[str, Any] = yaml.safe_load((BOOK.parent / "_config.yml").read_bytes())
+    server, repository = os.environ.get("GITHUB_SERVER_URL"), os.environ.get("GITHUB_REPOSITORY")
+    if server and repository:
+        branch = os.environ.get("GITHUB_REF_NAME", "main")
+        config["repository"] = {"url": f"{server}/{repository}", "path_to_book": BOOK.name, "branch": branch}
+        config["html"]["use_repository_button"] = True
+        config["sphinx"]["config"]["html_theme_options"] = {"use_source_button": True}
+        config["launch_buttons"] = {
+            "binderhub_url": "https://mybinder.org",
+            "notebook_interface": "jupyterlab",
+        }
+        config["sphinx"]["recursive_update"] = True
+    return config
+
+
+def publish(source: Path, target: Path) -> None:
+    """Move a finished folder into place, and only then delete the one that it replaces."""
+    old = target.with_name(f"{target.name}.old")
+    shutil.rmtree(old, ignore_errors=True)
+    if target.exists():
+        target.rename(old)
+    source.rename(target)
+    shutil.rmtree(old, ignore_errors=True)
+
+
+def _for_print(notebook: Any) -> Any:
+    """Paper cannot fold, so folded code is left out."""
+    notebook = copy.deepcopy(notebook)
+    for cell in notebook.cells:
+        cell.metadata["tags"] = [tag.replace("hide-", "remove-") for tag in cell.metadata.get("tags", [])]
+    return notebook
+
+
+def _parameter_tables(chapters: dict[str, Chapter]) -> str:
+    lines = []
+    for name, chapter in chapters.items():
+        if rows := chapter.parameters:
+            lines += [
+                f"## {name}",
+                "",
+                f"In [](../{name}.ipynb).",
+                "",
+                "| Name | Default | Meaning |",
+                "|-|-|-|",
+            ]
+            lines += [f"| `{key}` | `{row.default!r}` | {row.meaning} |" for key, row in rows.items()] + [""]
+    return "\n".join(lines)

@@ -1,0 +1,12 @@
+# The quick profile: every chapter, with few trials. It checks the build, and its intervals are wide.
+estimators: {trials: 100}
+inner: {trials: 30}
+lemma1: {trials: 4}
+lemma2: {trials: 200}
+table1: {trials: 60, side_trials: 20, sweep_trials: 4, sweep_batch_sizes: [100, 1000]}
+certified: {trials: 20, suite_trials: 3, suite_budget: 2000000}
+rivals: {trials: 10, batch_sizes: [100, 1000], budgets: [50000, 500000], optuna_trials: 2, evaluations: 30, route_trials: 2, route_budget: 300000}
+bus_model: {loops: 30000, random_routes: 4, simpy_loops: 1500, coverage_trials: 30}
+bus_study: {loops: 5000, demands: [0.5, 1.0], on_time: [0.9], max_waits: [10, 15], budget: 700000}
+speed: {ghost_loops: 30000, simpy_loops: 400, solves: 3, table_trials: 10, scale_trials: 10}
+index: {loops: 5000}

@@ -1,0 +1,9 @@
+name: fleetopt
+channels:
+  - conda-forge
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      - -r requirements.txt
+      - .
