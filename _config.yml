@@ -30,6 +30,7 @@ sphinx:
     autodoc_typehints: none
     bibtex_reference_style: author_year
     html_show_search_summary: false  # summaries are fetched, which a page opened from disk may not do
+    html_context: {default_mode: auto}
     language: en
     myst_heading_anchors: 3
     napoleon_use_ivar: true

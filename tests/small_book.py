@@ -22,7 +22,11 @@ def create(folder):
     for name in ("Makefile", "_config.yml", "book/references.bib"):
         shutil.copy(ROOT / name, folder / name)
     notebook = nbformat.read(ROOT / "book" / "table1.ipynb", as_version=4)
-    notebook.cells = [new_markdown_cell("# Table\n\nA headway $u$."), *notebook.cells[1:3], new_code_cell(RESULT)]
+    notebook.cells = [
+        new_markdown_cell("# Table\n\nA headway $u$."),
+        *notebook.cells[1:3],
+        new_code_cell(RESULT),
+    ]
     nbformat.write(notebook, book / "table1.ipynb")
     notebook.cells = [new_markdown_cell("# Front"), new_code_cell("print(1)")]
     nbformat.write(notebook, book / "index.ipynb")
@@ -38,7 +42,9 @@ def create(folder):
 
 
 def shell(script, folder, **variables):
-    inherited = {key: value for key, value in ENVIRONMENT.items() if not key.startswith(("MAKE", "PYTEST", "GITHUB"))}
+    inherited = {
+        key: value for key, value in ENVIRONMENT.items() if not key.startswith(("MAKE", "PYTEST", "GITHUB"))
+    }
     return subprocess.run(
         ["bash", "-ec", script], cwd=folder, env=inherited | variables, capture_output=True, text=True
     )

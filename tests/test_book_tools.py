@@ -45,7 +45,10 @@ def test_values_take_their_defaults_types_and_sections_win(tmp_path):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("table1: {trails: 5}", "table1: unknown parameter 'trails'; did you mean 'trials'. Valid: trials, batch_size"),
+        (
+            "table1: {trails: 5}",
+            "table1: unknown parameter 'trails'; did you mean 'trials'. Valid: trials, batch_size",
+        ),
         ("sed: 5", "did you mean 'seed'"),
         ("tabel1: {trials: 5}", "did you mean 'table1'"),
         ("table1: {trials: many}", "trials must be a whole number.*Valid: trials"),
@@ -126,7 +129,10 @@ def test_verdicts_follow_the_findings():
     def pcs(value):
         return {"golden/bayesian PCS": {"value": value, "low": 0, "high": 1, "error": 0.007, "trials": 4000}}
 
-    assert verdict(pcs(published.TABLE_1["golden/bayesian"]["PCS"] + 0.01), "golden/bayesian has PCS") == "reproduced"
+    assert (
+        verdict(pcs(published.TABLE_1["golden/bayesian"]["PCS"] + 0.01), "golden/bayesian has PCS")
+        == "reproduced"
+    )
     assert verdict(pcs(0.5), "golden/bayesian has PCS") == "differs"
     assert verdict({}, "golden/bayesian has PCS") == "chapter not run"
 
@@ -139,7 +145,18 @@ def test_the_page_check_finds_each_kind_of_fault(tmp_path):
     )
     with pytest.raises(chapters.BuildError) as caught:
         pages.check(tmp_path)
-    kinds = ["not typeset", "raw TeX", "broken image", "no alt", "gone.html", "#no", "outside", "oops", "phone", "search"]
+    kinds = [
+        "not typeset",
+        "raw TeX",
+        "broken image",
+        "no alt",
+        "gone.html",
+        "#no",
+        "outside",
+        "oops",
+        "phone",
+        "search",
+    ]
     assert [kind for kind in kinds if kind not in str(caught.value)] == []
 
 

@@ -16,13 +16,20 @@ from fleetopt.cli.arguments import parser
 EXPECTED = {
     "README.md": ["Buy 7 buses", r"(?m)^10 0\.\d+ True$", "_build/html/index.html", "1 passed"],
     "book/howto/rerun.md": ["_build/single/table1.ipynb", "All 1 results agree"],
-    "book/howto/simulator.md": [r"b = \d+ is feasible", r"(?m)^\d+ False \(", r"(?m)^\d+ True$", "100 trials are in"],
+    "book/howto/simulator.md": [
+        r"b = \d+ is feasible",
+        r"(?m)^\d+ False \(",
+        r"(?m)^\d+ True$",
+        "100 trials are in",
+    ],
     "book/howto/route.md": [r"Buy \d buses", "Station", r"(?m)^40 \d "],
 }
 
 
 def test_every_how_to_is_covered():
-    assert {f"book/howto/{path.name}" for path in (ROOT / "book" / "howto").iterdir()} == set(EXPECTED) - {"README.md"}
+    assert {f"book/howto/{path.name}" for path in (ROOT / "book" / "howto").iterdir()} == set(EXPECTED) - {
+        "README.md"
+    }
 
 
 @pytest.mark.parametrize("page", EXPECTED)

@@ -12,7 +12,9 @@ from small_book import shell
 pytestmark = pytest.mark.install
 
 SOLVE = "fleetopt example three-lots > r.toml && fleetopt solve r.toml --report r.html"
-COMMIT = "git init -q && git add . && git -c user.name=test -c user.email=test@example.invalid commit -qm copy"
+COMMIT = (
+    "git init -q && git add . && git -c user.name=test -c user.email=test@example.invalid commit -qm copy"
+)
 CONDA_PIP = " ".join(yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"][-1]["pip"])
 WAYS = {
     "wheel": "pip wheel -q --no-deps -w dist ./source && pip install -q dist/*.whl",

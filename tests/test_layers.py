@@ -29,7 +29,9 @@ ALLOWED = {
 @pytest.mark.parametrize("layer", ALLOWED)
 def test_a_layer_imports_only_from_below(layer):
     package = ROOT / "fleetopt"
-    source = "".join(path.read_text() for path in [*package.glob(f"{layer}.py"), *package.glob(f"{layer}/*.py")])
+    source = "".join(
+        path.read_text() for path in [*package.glob(f"{layer}.py"), *package.glob(f"{layer}/*.py")]
+    )
     found = re.findall(r"from fleetopt(?:\.(\w+)| import (.+))", source)
     used = {name for module, names in found for name in (module or names).split(", ")}
     assert used
@@ -38,5 +40,7 @@ def test_a_layer_imports_only_from_below(layer):
 
 def test_solving_loads_no_heavy_library():
     program = "import sys, fleetopt as f; f.solve(f.paper_problem(), budget=9999); print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
+    loaded = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, text=True, check=True
+    ).stdout
     assert not {"numba", "pandas", "scipy", "matplotlib"} & set(loaded.split())

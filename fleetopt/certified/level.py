@@ -124,11 +124,17 @@ class Level:
             self.width = min(self.width * 1.25, self.survey.last / 4 + 1)
 
     def _estimate(self) -> Guess:
-        best = min(self.points.values(), key=lambda p: p.total.mean + CAUTION * p.error)
-        smooth = self._smoothed()
-        if smooth and smooth.value + smooth.error <= best.total.mean + (CAUTION + 0.5) * best.error:
+        points, smooth = self.points.values(), self._smoothed()
+        errors = [point.error for point in points]
+        if self.survey.correlated:
+            # A short run that met no bad spell looks both low and steady. The longest run knows better.
+            variance = max(points, key=lambda point: point.total.count).total.variance
+            errors = [max(point.error, math.sqrt(variance / point.total.count)) for point in points]
+        pairs = zip(points, errors, strict=True)
+        best, error = min(pairs, key=lambda pair: pair[0].total.mean + CAUTION * pair[1])
+        if smooth and smooth.value + smooth.error <= best.total.mean + (CAUTION + 0.5) * error:
             return smooth
-        return Guess(best.position, best.total.mean, best.error, best.total.variance)
+        return Guess(best.position, best.total.mean, error, best.total.variance)
 
     def _smoothed(self) -> Guess | None:
         while True:
@@ -144,4 +150,7 @@ class Level:
         positions, unit = [p.position for p in near], self._unit
         first = self._snap(max(min(positions), self.centre - self.width))
         last = self._snap(min(max(positions), self.centre + self.width))
-        return Guess(*curve.lowest(range(min(first, last), last + 1, unit)), curve.noise, curve)
+        position, value, error = curve.lowest(range(min(first, last), last + 1, unit))
+        if value < min([p.total.mean - p.error for p in near]):  # it overshoots, as next to a cliff
+            return None
+        return Guess(position, value, error, curve.noise, curve)

@@ -105,7 +105,9 @@ class CertifiedSearch:
         if sampler.budget == math.inf:
             sampler.budget = sampler.used + self.settings.patience
         survey = self.survey = self.survey or self._survey()
-        last_fence = 0.88 * sampler.budget
+        grid_cost = len(survey.grid) * survey.min_run + 2 * survey.long_run
+        reserve = 2 * grid_cost if 0.12 < 2 * grid_cost / sampler.budget < 0.35 else 0.12 * sampler.budget
+        last_fence = sampler.budget - reserve
         fence = min(max(FIRST_FENCE, 2 * sampler.used), last_fence)
         while not certificate.complete:
             if sampler.used >= fence and self.levels:
@@ -229,10 +231,12 @@ class CertifiedSearch:
                 rank, min(max(2 * level.used, len(level.survey.grid) * level.survey.min_run), most)
             )
             return
-        # Where most of the effort goes, an early claim lets it count towards the proof.
-        focus = level.used > 0.5 * self.sampler.used
-        if (claim and claim.feasible) or (rank == right and doubt[rank] > (0 if focus else CLAIM_FEASIBLE)):
-            certificate.claim(rank, level, feasible=True, caution=self.sampler.used)
+        # Where most of the effort goes, an early claim lets it count towards the proof. It is a gamble, and
+        # is not taken after a loss, or on the less trustworthy errors of correlated runs.
+        survey, used = level.survey, self.sampler.used
+        early = level.used > used / 2 and certificate.account.stakes_lost < 1 and not survey.correlated
+        if (claim and claim.feasible) or (rank == right and doubt[rank] > (0 if early else CLAIM_FEASIBLE)):
+            certificate.claim(rank, level, feasible=True, caution=max(used, 2 * survey.long_run))
         self._explore(rank, most)
 
     def _explore(self, rank: int, most: float) -> None:

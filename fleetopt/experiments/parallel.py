@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import joblib
 import numpy as np
+from joblib.parallel import LokyBackend
 from tqdm import tqdm
 
 from fleetopt import checks
@@ -38,6 +39,13 @@ class TrialError(RuntimeError):
         super().__init__(message)
         self.trial, self.seed = trial, seed
         self.finished: Any = None
+
+
+class _Local(LokyBackend):  # type: ignore[misc]
+    """joblib's processes, with smaller batches: rows are saved sooner, and no core idles long at the end."""
+
+    MIN_IDEAL_BATCH_DURATION = 0.04
+    MAX_IDEAL_BATCH_DURATION = 0.4
 
 
 class _Failure(NamedTuple):
@@ -104,7 +112,7 @@ def check_jobs(jobs: int | None, client: Any) -> int | None:
 
 def _backend(jobs: int | None, client: Any, stack: ExitStack) -> Any:
     if client is None:
-        return joblib.parallel_config("loky", n_jobs=jobs or -1, initializer=_serve, initargs=(os.getpid(),))
+        return joblib.parallel_config(_Local(initializer=_serve, initargs=(os.getpid(),)), n_jobs=jobs or -1)
     try:
         from distributed import Client
     except ImportError:
