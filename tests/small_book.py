@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import nbformat
 from conftest import ENVIRONMENT, ROOT
@@ -35,7 +36,8 @@ def create(folder):
     (book / "record.json").write_text(json.dumps({"table1": {"answer": [76]}}))
     # The running environment stands in for the one that make would set up.
     (folder / ".venv").mkdir()
-    (folder / ".venv" / "bin").symlink_to(f"{sys.prefix}/bin")
+    for part in Path(sys.prefix).glob("[!.]*"):
+        (folder / ".venv" / part.name).symlink_to(part)
     for name in ("requirements.txt", "pyproject.toml", ".venv/.installed"):
         (folder / name).touch()
     return folder
