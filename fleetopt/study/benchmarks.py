@@ -85,11 +85,16 @@ def simulators(route: Route, buses: int, headway: float, loops: dict[str, int], 
     return pd.DataFrame(rows).T
 
 
-def table_1_seconds(trials: int, jobs: int, seed: int) -> float:
-    """Wall time of `trials` trials of each of the paper's methods, once the workers are up."""
-    problem = paper.paper_problem()
-    run_trials(problem, "golden/bisection", 20 * jobs, seed=seed, jobs=jobs)
-    began = time.perf_counter()
-    for name in PAPER_METHODS:
-        run_trials(problem, name, trials, seed=seed, jobs=jobs)
-    return time.perf_counter() - began
+def table_1_seconds(trials: int, seed: int) -> dict[int, float]:
+    """Wall time of `trials` trials of each of the paper's methods, on one core and on two.
+
+    The workers are started first. The two timings take turns, and each is the best of three.
+    """
+    problem, best = paper.paper_problem(), {1: np.inf, 2: np.inf}
+    run_trials(problem, "golden/bisection", 40, seed=seed, jobs=2)
+    for jobs in 3 * list(best):
+        began = time.perf_counter()
+        for name in PAPER_METHODS:
+            run_trials(problem, name, trials, seed=seed, jobs=jobs)
+        best[jobs] = min(best[jobs], time.perf_counter() - began)
+    return best

@@ -47,6 +47,18 @@ def sweep(
     return pd.DataFrame(rows)
 
 
+def growth(
+    problem: Problem, method: Mixed, batch_sizes: Sequence[int], trials: int, seed: int
+) -> list[Estimate]:
+    """MSE at each batch size. Batches of over 2,000 are dear, and get fewer trials, down to a tenth."""
+    found = []
+    for size in batch_sizes:
+        count = max(round(trials * np.clip(2000 / size, 0.1, 1)), 2)
+        resized = replace(method, inner=replace(method.inner, batch_size=size))
+        found.append(score(problem, resized, count, seed)["MSE"])
+    return found
+
+
 def surrounds(settings: pd.DataFrame, mse: float, pcs: float) -> bool:
     """Whether a pair lies in the convex hull of a sweep's (log MSE, PCS) pairs."""
     points = np.column_stack([np.log(settings["MSE"] + 1e-3), settings["PCS"]])
