@@ -1,6 +1,7 @@
 """The command behind the Makefile's book targets."""
 
 import argparse
+import os
 import shutil
 import sys
 from pathlib import Path
@@ -29,6 +30,8 @@ def main() -> int:
         "--last-build", action="store_true", help="verify the last build instead of rerunning"
     )
     arguments = parser.parse_args()
+    if arguments.profile == "quick":  # its trials take less time than starting workers for them would
+        os.environ["LOKY_MAX_CPU_COUNT"] = "1"
     try:
         chapters = choose(arguments.profile, arguments.params)
         chosen = Path(arguments.chapter).stem if arguments.chapter else None
@@ -47,10 +50,9 @@ def main() -> int:
 
 
 def _make(arguments: argparse.Namespace, chapters: dict[str, Chapter], chosen: str | None) -> None:
-    quick = arguments.profile == "quick"
     match arguments.target:
         case "book":
-            notebooks = execute.run_all(chapters, STORED, rerun=[chosen] if chosen else chapters, quick=quick)
+            notebooks = execute.run_all(chapters, STORED, rerun=[chosen] if chosen else chapters)
             site = render.render(chapters, notebooks, STAGE, pdf=False)
             render.publish(_save(notebooks, STAGE / "_executed"), STORED)
             render.publish(site, BUILD / "html")
@@ -58,7 +60,7 @@ def _make(arguments: argparse.Namespace, chapters: dict[str, Chapter], chosen: s
         case "pdf":
             if not (shutil.which("xelatex") and shutil.which("latexmk")):
                 raise BuildError("a PDF needs xelatex and latexmk; book/howto/rerun.md lists the packages")
-            notebooks = execute.run_all(chapters, STORED, rerun=[chosen] if chosen else [], quick=quick)
+            notebooks = execute.run_all(chapters, STORED, rerun=[chosen] if chosen else [])
             render.render(chapters, notebooks, STAGE, pdf=True).replace(BUILD / "fleetopt.pdf")
             print("The book is in _build/fleetopt.pdf")
         case "notebook" if chosen:
@@ -73,14 +75,12 @@ def _make(arguments: argparse.Namespace, chapters: dict[str, Chapter], chosen: s
                     {name: nbformat.read(STORED / f"{name}.ipynb", as_version=4) for name in names}
                 )
             else:
-                verify.compare(
-                    execute.run_all({name: chapters[name] for name in names}, STORED, names, quick)
-                )
+                verify.compare(execute.run_all({name: chapters[name] for name in names}, STORED, names))
         case "record":
             if any(chapter.values for chapter in chapters.values()):
                 raise BuildError("the record holds the full profile at the default parameters")
             computing = {name: chapter for name, chapter in chapters.items() if not chapter.derived}
-            verify.write(execute.run_all(computing, STORED, rerun=[], quick=quick))
+            verify.write(execute.run_all(computing, STORED, rerun=[]))
         case _:
             pages.check(BUILD / "html")
 

@@ -21,12 +21,10 @@ from fleetopt.study.notebook import Findings, findings_in
 from .chapters import BuildError, Chapter, tagged
 
 KERNEL = "fleetopt-build"
-TIMED = "speed"  # this chapter always has the machine to itself
+TIMED = ("speed", "table1")  # these read the wall clock, and so have the machine to themselves
 
 
-def run_all(
-    chapters: dict[str, Chapter], stored: Path, rerun: Collection[str], quick: bool
-) -> dict[str, Any]:
+def run_all(chapters: dict[str, Chapter], stored: Path, rerun: Collection[str]) -> dict[str, Any]:
     """Run the chapters in `rerun`, and any other whose stored run is missing or out of date."""
 
     def obtain(chapter: Chapter) -> Any:
@@ -40,16 +38,18 @@ def run_all(
 
     notebooks: dict[str, Any] = {}
     findings: Findings = {}
+    derived = [name for name, chapter in chapters.items() if chapter.derived]
+    timed = [name for name in chapters if name in TIMED]
+    untimed = [name for name in chapters if name not in derived + timed]
     with _this_interpreter() as folder:
-        # A quick chapter spends most of its time starting up, on one core, so two can run side by side.
-        shared = [each for each in chapters.values() if quick and not each.derived and each.name != TIMED]
-        with ThreadPoolExecutor(2) as pool:
-            notebooks.update(zip([each.name for each in shared], pool.map(obtain, shared), strict=True))
-        for name, chapter in chapters.items():
-            if name not in notebooks:
-                notebooks[name] = obtain(chapter)
-            findings |= findings_in(notebooks[name])
-    return notebooks
+        # A chapter starts up and draws on one core, so two side by side keep the machine busier.
+        for width, group in [(2, untimed), (1, timed), (2, derived)]:
+            with ThreadPoolExecutor(width) as pool:
+                done = dict(zip(group, pool.map(obtain, [chapters[name] for name in group]), strict=True))
+            notebooks |= done
+            for notebook in done.values():
+                findings |= findings_in(notebook)
+    return {name: notebooks[name] for name in chapters}
 
 
 def run_one(chapter: Chapter, findings: Findings) -> Any:
@@ -103,7 +103,8 @@ def _this_interpreter() -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         (spec := folder / "kernels" / KERNEL).mkdir(parents=True)
-        argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=ERROR"]
+        quiet = "--log-level=CRITICAL"  # the kernel logs its own shutdown as an error
+        argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", quiet]
         (spec / "kernel.json").write_text(
             json.dumps({"argv": argv, "display_name": KERNEL, "language": "python"})
         )

@@ -30,7 +30,7 @@ def paper_problem(*, resources: tuple[int, int] = (1, 128), noise: bool = True) 
 
 def observe(u: float, b: int, n: int, rng: np.random.Generator) -> Array:
     x = rng.exponential(1 / u, n)
-    return 0.01 * b + np.log1p(x) + 2 / (x + 0.5)
+    return 0.01 * b + np.log(x + 1) + 2 / (x + 0.5)
 
 
 def observe_slope(u: float, b: int, n: int, rng: np.random.Generator) -> Array:
@@ -71,7 +71,7 @@ def deviation(u: float) -> float:
     from scipy.integrate import quad
 
     mean = risk(u, 0)
-    variance = quad(lambda x: (np.log1p(x) + 2 / (x + 0.5) - mean) ** 2 * u * np.exp(-u * x), 0, np.inf)[0]
+    variance = quad(lambda x: (np.log(x + 1) + 2 / (x + 0.5) - mean) ** 2 * u * np.exp(-u * x), 0, np.inf)[0]
     return float(np.sqrt(variance))
 
 
