@@ -23,6 +23,7 @@ latex:
     targetname: fleetopt.tex
 
 sphinx:
+  recursive_update: true
   extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, sphinx_proof, sphinx-mathjax-offline]
   local_extensions:
     extension: _tools
@@ -31,13 +32,17 @@ sphinx:
     bibtex_reference_style: author_year
     html_show_search_summary: false  # summaries are fetched, which a page opened from disk may not do
     html_context: {default_mode: auto}
+    html_theme_options:
+      navbar_persistent: []  # or the theme adds a second menu button, and the one on a phone does nothing
     language: en
     myst_heading_anchors: 3
     napoleon_use_ivar: true
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
     nb_merge_streams: true
     nb_render_markdown_format: myst
-    numfig: false  # captions carry the paper's own figure numbers
     latex_elements:
       papersize: a4paper
       extraclassoptions: openany,oneside
       figure_align: H
+      preamble: \usepackage[labelformat=empty]{caption}  # captions carry the paper's own figure numbers

@@ -7,7 +7,6 @@ import numpy as np
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from fleetopt.bus.route import Route, late_limit
 from fleetopt.bus.service import Service
@@ -59,11 +58,16 @@ def verdicts(axes: Axes, tests: Sequence[tuple[int, bool]]) -> None:
     for index, (label, chosen) in enumerate([("passed", passed == 1), ("failed", passed == 0)]):
         axes.plot(order[chosen], b[chosen], linestyle="", markersize=6, label=label, **series(index))
     axes.set(xlabel="Test", ylabel="Resource b")
+    axes.locator_params(integer=True)
 
 
 def literal(name: str) -> str:
     """A user's name as a label: shortened, and never read as mathematics."""
     return (name if len(name) <= 24 else name[:23] + "…").replace("$", r"\$")
+
+
+def _percent(share: float, position: int) -> str:
+    return f"{100 * share:g}%"
 
 
 def headway_curves(
@@ -83,7 +87,7 @@ def headway_curves(
     typical = max(float(np.median([service.late_share for service in curve])) for curve in curves)
     axes.set(xlabel="Headway u (minutes)", ylabel="Late passengers, G(u, b)")
     axes.set_ylim(0, min(max(1.8 * typical, 2.5 * late_limit(route)), 1.02))
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter(_percent)
     canvas.legend(loc="outside right upper")
     return canvas
 
@@ -127,7 +131,7 @@ def service_by_stop(route: Route, service: Service) -> Figure:
     axes.axvline(late_limit(route), color="black", linestyle="--", linewidth=1, label="limit")
     axes.set(xlabel="Late passengers", ylabel="Stop")
     axes.invert_yaxis()
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.xaxis.set_major_formatter(_percent)
     canvas.legend(loc="outside right upper")
     return canvas
 
@@ -141,9 +145,8 @@ def time_distance(route: Route, buses: int, runs: Mapping[float, Array]) -> Figu
     every = 1 + len(names) // 14
     for axes, (headway, times) in zip(panels[:, 0], runs.items(), strict=True):
         for loop, row in enumerate(times):
-            first = loop % buses == 0
-            colour, width = (COLOURS[1], 2) if first else (COLOURS[0], 0.9)
-            axes.plot(row, [0, *places[:-1].repeat(2), places[-1]], color=colour, linewidth=width)
+            colour, width, layer = (COLOURS[0], 0.9, 2) if loop % buses else (COLOURS[1], 2, 3)
+            axes.plot(row, [0, *places[:-1].repeat(2), places[-1]], color=colour, lw=width, zorder=layer)
         axes.set_yticks([0, *places][::every], names[::every], fontsize=8)
         holding = f"Headway {headway:.4g} minutes" if headway else "No holding"
         axes.set(title=f"{holding} (the thick line follows one bus)", ylabel="Place on the loop")

@@ -155,6 +155,7 @@ def test_the_page_check_finds_each_kind_of_fault(tmp_path):
         "outside",
         "oops",
         "phone",
+        "menu",
         "search",
     ]
     assert [kind for kind in kinds if kind not in str(caught.value)] == []

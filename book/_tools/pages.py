@@ -63,12 +63,24 @@ def check(site: Path) -> None:
             anchors[file] = seen["anchors"]
             if page.evaluate("document.documentElement.scrollWidth > innerWidth + 1"):
                 fault("wider than a phone")
+        if not _menu_opens(page, site.resolve()):
+            faults.append("the menu does not open on a narrow screen")
         if not _finds(page, site.resolve(), "headway"):
             faults.append('search does not find "headway"')
     faults += [f"{file.name}: dead link: {link}" for link, file in links.items() if _dead(link, anchors)]
     if faults:
         raise BuildError("the site has faults:\n" + "\n".join(dict.fromkeys(faults)))
     print(f"{len(files)} pages and {len(links)} links are sound.", file=sys.stderr)
+
+
+def _menu_opens(page: Page, site: Path) -> bool:
+    try:
+        page.goto((site / "index.html").as_uri())
+        page.click(".bd-header-article .primary-toggle", timeout=2000)
+        page.click(".bd-sidenav a >> visible=true", timeout=5000)
+    except Error:
+        return False
+    return True
 
 
 def _finds(page: Page, site: Path, word: str) -> bool:

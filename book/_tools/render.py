@@ -40,12 +40,11 @@ def configuration() -> dict[str, Any]:
         branch = os.environ.get("GITHUB_REF_NAME", "main")
         config["repository"] = {"url": f"{server}/{repository}", "path_to_book": BOOK.name, "branch": branch}
         config["html"]["use_repository_button"] = True
-        config["sphinx"]["config"]["html_theme_options"] = {"use_source_button": True}
+        config["sphinx"]["config"]["html_theme_options"]["use_source_button"] = True
         config["launch_buttons"] = {
             "binderhub_url": "https://mybinder.org",
             "notebook_interface": "jupyterlab",
         }
-        config["sphinx"]["recursive_update"] = True
     return config
 
 

@@ -45,7 +45,8 @@ def plain(text: str) -> str:
 
 def table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     lines = [head, ["---"] * len(head), *rows]
-    say("\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines))
+    text = "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+    say(re.sub(r"(?<=[\d%]) (to|±) (?=-?\d)", "\u00a0\\1\u00a0", text))  # an interval stays on one line
 
 
 def met(target: object) -> str:
