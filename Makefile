@@ -20,7 +20,7 @@ book notebook pdf verify record check-pages: $(READY)
 	@$(TOOLS) $@ $(CHOICES)
 
 test: $(READY)
-	$(BIN)/python -m pytest -q -n 2 -m "not install"
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal -m "not install"
 
 test-install: $(READY)
 	$(BIN)/python -m pytest -q -n 2 -m install
@@ -35,7 +35,8 @@ environment: $(READY)
 $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet -r requirements.txt
+	$(BIN)/python -m pip install --quiet --no-compile -r requirements.txt
+	@$(BIN)/python -m compileall -qq -j 0 $(VENV) >/dev/null 2>&1 || true  # as pip would, but on all cores
 	$(BIN)/python -m pip install --quiet --no-deps --editable .
 	touch $@
 

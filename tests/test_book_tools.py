@@ -102,6 +102,7 @@ def test_a_broken_solver_fails_verification(tmp_path):
     for name in ("table1.ipynb", "record.json"):
         shutil.copy(ROOT / "book" / name, folder / "book")
     quick = {"trials": 40, "side_trials": 2, "sweep_trials": 2, "sweep_batch_sizes": [100]}
+    quick["growth_batch_sizes"] = [10]
     (folder / "book" / "quick.yml").write_text(yaml.safe_dump({"table1": quick}))
     shutil.copytree(ROOT / "fleetopt", folder / "fleetopt")
     source = folder / "fleetopt" / "outer" / "bisection.py"

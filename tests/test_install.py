@@ -17,8 +17,8 @@ COMMIT = (
 )
 CONDA_PIP = " ".join(yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"][-1]["pip"])
 WAYS = {
-    "wheel": "pip wheel -q --no-deps -w dist ./source && pip install -q dist/*.whl",
-    "git": f"(cd source && {COMMIT}) && pip install -q git+file://$PWD/source",
+    "wheel": "pip wheel -q --no-deps -w dist ./source && pip install -q --no-compile dist/*.whl",
+    "git": f"(cd source && {COMMIT}) && pip install -q --no-compile git+file://$PWD/source",
     "environment.yml": f"(cd source && pip install -q --no-compile {CONDA_PIP} && pip check)",
 }
 

@@ -11,7 +11,7 @@ import filelock
 import nbformat
 
 from fleetopt import checks
-from fleetopt.study.notebook import load_findings
+from fleetopt.study.findings import load_findings
 
 from . import execute, pages, render, verify
 from .chapters import BOOK, BuildError, Chapter, choose

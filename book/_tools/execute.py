@@ -16,7 +16,7 @@ from typing import Any
 import nbformat
 import papermill
 
-from fleetopt.study.notebook import Findings, findings_in
+from fleetopt.study.findings import Findings, findings_in
 
 from .chapters import BuildError, Chapter, tagged
 

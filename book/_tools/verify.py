@@ -5,7 +5,7 @@ import math
 from typing import Any
 
 from fleetopt import atomic
-from fleetopt.study.notebook import findings_in
+from fleetopt.study.findings import findings_in
 
 from .chapters import BOOK, BuildError
 

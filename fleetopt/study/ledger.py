@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from fleetopt.experiments.summary import Estimate
 from fleetopt.study import published
-from fleetopt.study.notebook import Findings
+from fleetopt.study.findings import Findings
 
 REPRODUCED, DIFFERS, UNCHECKABLE, NOT_RUN = "reproduced", "differs", "cannot be checked", "chapter not run"
 INNER, OUTER = ("golden", "gradient"), ("bayesian", "bisection")

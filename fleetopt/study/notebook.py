@@ -1,10 +1,8 @@
 """What every chapter needs: checked parameters, the figure style, computed prose, and its findings."""
 
-import json
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -15,8 +13,7 @@ from matplotlib_inline.backend_inline import set_matplotlib_formats
 from fleetopt import plots
 from fleetopt.experiments.summary import Estimate
 from fleetopt.study import parameters
-
-Findings = dict[str, dict[str, Any]]
+from fleetopt.study.findings import Findings
 
 
 def begin() -> None:
@@ -71,20 +68,3 @@ def _fields(value: Estimate | float | str) -> dict[str, Any]:
 
 def _attach(findings: Findings) -> None:
     display({"text/plain": f"{len(findings)} results recorded"}, metadata={"findings": findings}, raw=True)
-
-
-def findings_in(notebook: Mapping[str, Any]) -> Findings:
-    outputs = (output for cell in notebook["cells"] for output in cell.get("outputs", []))
-    groups = (output.get("metadata", {}).get("findings", {}) for output in outputs)
-    found = {name: dict(each) for group in groups for name, each in group.items()}
-    if build := notebook["metadata"].get("fleetopt"):
-        found[f"seconds/{build['chapter']}"] = {"value": build["seconds"]}
-    return found
-
-
-def load_findings(folder: str) -> Findings:
-    """The findings of all executed chapters in a folder."""
-    found: Findings = {}
-    for path in sorted(Path(folder).glob("*.ipynb")):
-        found |= findings_in(json.loads(path.read_text(encoding="utf-8")))
-    return found
