@@ -18,6 +18,7 @@ launch_buttons:
   binderhub_url: ""
 
 latex:
+  latex_engine: xelatex
   use_jupyterbook_latex: false
   latex_documents:
     targetname: fleetopt.tex
@@ -41,8 +42,12 @@ sphinx:
     nb_code_prompt_hide: Hide the code
     nb_merge_streams: true
     nb_render_markdown_format: myst
+    latex_domain_indices: false
     latex_elements:
       papersize: a4paper
       extraclassoptions: openany,oneside
       figure_align: H
-      preamble: \usepackage[labelformat=empty]{caption}  # captions carry the paper's own figure numbers
+      fvset: \fvset{fontsize=\footnotesize}
+      tableofcontents: \renewcommand{\contentsname}{Contents}\sphinxtableofcontents
+      # Captions carry the paper's own figure numbers, and short columns of a table keep their width.
+      preamble: \usepackage[labelformat=empty]{caption}\setlength{\tymin}{90pt}

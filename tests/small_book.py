@@ -24,7 +24,7 @@ def create(folder):
         shutil.copy(ROOT / name, folder / name)
     notebook = nbformat.read(ROOT / "book" / "table1.ipynb", as_version=4)
     notebook.cells = [
-        new_markdown_cell("# Table\n\nA headway $u$."),
+        new_markdown_cell("# Table\n\nA headway $u$.\n\n$$\nu > 0 \\tag{1}\n$$"),
         *notebook.cells[1:3],
         new_code_cell(RESULT),
     ]

@@ -2,6 +2,7 @@
 
 import copy
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -19,7 +20,7 @@ def render(chapters: dict[str, Chapter], notebooks: dict[str, Any], stage: Path,
     shutil.rmtree(stage, ignore_errors=True)
     shutil.copytree(BOOK, stage, ignore=shutil.ignore_patterns("__pycache__", ".ipynb_checkpoints"))
     for name, notebook in notebooks.items():
-        nbformat.write(_for_print(notebook) if pdf else notebook, stage / f"{name}.ipynb")
+        nbformat.write(_for_print(notebook, name) if pdf else notebook, stage / f"{name}.ipynb")
     (stage / "parameters.txt").write_text(_parameter_tables(chapters), encoding="utf-8")
     (stage / "_config.yml").write_text(yaml.safe_dump(configuration()), encoding="utf-8")
 
@@ -58,10 +59,13 @@ def publish(source: Path, target: Path) -> None:
     shutil.rmtree(old, ignore_errors=True)
 
 
-def _for_print(notebook: Any) -> Any:
-    """Paper cannot fold, so folded code is left out."""
+def _for_print(notebook: Any, name: str) -> Any:
+    """Paper cannot fold, so folded code is left out. Sphinx sets maths where LaTeX allows no tag."""
     notebook = copy.deepcopy(notebook)
     for cell in notebook.cells:
+        cell.source = re.sub(r"\\tag\{(\w+)\}", r"\\qquad\\qquad (\1)", cell.source)
+        if name == "index":  # or each heading of the front page would start a chapter
+            cell.source = re.sub(r"(?m)^## (.*)", r"**\1**", cell.source)
         cell.metadata["tags"] = [tag.replace("hide-", "remove-") for tag in cell.metadata.get("tags", [])]
     return notebook
 
