@@ -30,7 +30,17 @@ class Decision(NamedTuple):
 
 @dataclass
 class Trace:
-    """The course of a search: its draws, its decisions, and wall time in and outside the simulator."""
+    """The course of a search.
+
+    Attributes
+    ----------
+    draws : list of Draw
+    decisions : list of Decision
+    simulation_seconds : float
+        Wall time in the simulator.
+    other_seconds : float
+        Wall time outside it.
+    """
 
     draws: list[Draw] = field(default_factory=list)
     decisions: list[Decision] = field(default_factory=list)
@@ -73,8 +83,10 @@ class Result:
         A range around `u` in which every grid point is shown feasible at `b`.
     bounds : tuple of Bound
         The evidence for `open_range` and `feasible_controls`.
-    confidence, resolution : float or None
-        The terms of the certificate; None for the paper's methods.
+    confidence : float or None
+        None for the paper's methods.
+    resolution : float or None
+        The spacing of the grid of u on which the cheaper b was ruled out.
     trace : Trace or None
         Present if asked for.
     """

@@ -59,6 +59,7 @@ def load_route(source: str | os.PathLike[str]) -> Route:
     Raises
     ------
     RouteError
+        If the file cannot be read, or is not a valid route.
     """
     path = os.fspath(source)
     try:

@@ -29,8 +29,10 @@ class TrialError(RuntimeError):
 
     Attributes
     ----------
-    trial, seed : int
-        The trial's number (None if a worker died) and the experiment's seed.
+    trial : int or None
+        The trial's number; None if a worker died.
+    seed : int
+        The experiment's seed.
     finished : pandas.DataFrame
         The trials that did finish.
     """

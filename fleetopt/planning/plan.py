@@ -22,8 +22,9 @@ class Plan:
 
     Attributes
     ----------
-    buses, headway_minutes : int and float, or None
+    buses : int or None
         None if no fleet in the range was found to be enough.
+    headway_minutes : float or None
     certified : bool
     service : Service or None
         A separate run at the answer or, if there is none, at the largest fleet and the best headway
