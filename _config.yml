@@ -50,4 +50,4 @@ sphinx:
       fvset: \fvset{fontsize=\footnotesize}
       tableofcontents: \renewcommand{\contentsname}{Contents}\sphinxtableofcontents
       # Captions carry the paper's own figure numbers, and short columns of a table keep their width.
-      preamble: \usepackage[labelformat=empty]{caption}\setlength{\tymin}{90pt}
+      preamble: \usepackage[labelformat=empty]{caption}\setlength{\tymin}{95pt}\AtBeginEnvironment{tabulary}{\footnotesize}

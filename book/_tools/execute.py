@@ -32,7 +32,7 @@ def run_all(chapters: dict[str, Chapter], stored: Path, rerun: Collection[str]) 
         if path.exists() and chapter.name not in rerun and not chapter.derived:
             kept = nbformat.read(path, as_version=4)
             if kept.metadata.get("fleetopt", {}).get("key") == chapter.key():
-                print(f"{chapter.name}: unchanged, kept", file=sys.stderr)
+                sys.stderr.write(f"{chapter.name}: unchanged, kept\n")
                 return kept
         return _run(chapter, findings, folder)
 
@@ -58,7 +58,7 @@ def run_one(chapter: Chapter, findings: Findings) -> Any:
 
 
 def _run(chapter: Chapter, findings: Findings, folder: Path) -> Any:
-    print(f"{chapter.name}: running", file=sys.stderr)
+    sys.stderr.write(f"{chapter.name}: running\n")  # one write, as two chapters may start at once
     notebook, key, began = chapter.read(), chapter.key(), time.perf_counter()
     for cell in tagged(notebook, "findings"):  # written in, so that a downloaded notebook runs by itself
         cell.source = (
