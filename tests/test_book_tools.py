@@ -91,6 +91,14 @@ def test_a_failed_build_keeps_the_last_good_book_and_stale_runs_are_not_shown(tm
     assert page.read_text() == good
 
 
+def test_an_interrupt_does_not_wait_for_a_running_chapter(tmp_path):
+    folder = small_book.create(tmp_path)
+    interrupt = "os.kill(int(os.environ['JPY_PARENT_PID']), signal.SIGINT)"
+    append_cell(folder, f"import os, signal, time; {interrupt}; time.sleep(30); open('finished', 'w')")
+    assert "interrupted" in shell("make book CHAPTER=table1", folder).stderr
+    assert not (folder / "finished").exists()
+
+
 def test_plain_papermill_refuses_a_misspelt_parameter(tmp_path):
     done = shell("papermill book/table1.ipynb out.ipynb -p trails 5", small_book.create(tmp_path))
     assert done.returncode != 0

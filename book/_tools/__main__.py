@@ -3,6 +3,7 @@
 import argparse
 import os
 import shutil
+import signal
 import sys
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,7 @@ def main() -> int:
         "--last-build", action="store_true", help="verify the last build instead of rerunning"
     )
     arguments = parser.parse_args()
+    signal.signal(signal.SIGINT, _interrupted)
     if arguments.profile == "quick":  # its trials take less time than starting workers for them would
         os.environ["LOKY_MAX_CPU_COUNT"] = "1"
     try:
@@ -44,9 +46,13 @@ def main() -> int:
         sys.exit("error: another build is running")
     except (BuildError, ValueError, OSError) as error:
         sys.exit(f"error: {error}")
-    except KeyboardInterrupt:
-        sys.exit("interrupted; the last good book is still in place")
     return 0
+
+
+def _interrupted(*_: object) -> None:
+    """Leave at once: an exception would wait for the running chapters. Their kernels end with this process."""
+    print("interrupted; the last good book is still in place", file=sys.stderr, flush=True)
+    os._exit(130)
 
 
 def _make(arguments: argparse.Namespace, chapters: dict[str, Chapter], chosen: str | None) -> None:
