@@ -11,8 +11,10 @@ LIMIT = 3.0
 CONTROL = (0.1, 1.0)
 
 
-def paper_problem(*, resources: tuple[int, int] = (1, 128), noise: bool = True) -> Problem:
-    """The paper's test problem: the largest b for which some u in [0.1, 1] gives G(u, b) ≤ 3.
+def paper_problem(
+    *, resources: tuple[int, int] = (1, 128), noise: bool = True, limit: float = LIMIT
+) -> Problem:
+    """The paper's test problem: the largest b for which some u in [0.1, 1] gives G(u, b) ≤ `limit`.
 
     One observation is ``0.01 b + log(X + 1) + 4 / (2 X + 1)``, with X exponential of rate u. The problem
     comes with its pathwise derivative.
@@ -23,9 +25,11 @@ def paper_problem(*, resources: tuple[int, int] = (1, 128), noise: bool = True) 
         The range of b.
     noise : bool
         If False, every observation equals its expectation.
+    limit : float
+        The level c; the paper's is 3. Each 0.01 added to it adds one to the answer.
     """
     simulate, gradient = (observe, observe_slope) if noise else (_exact, _exact_slope)
-    return Problem(simulate, resources, CONTROL, LIMIT, seek="largest", gradient=gradient)
+    return Problem(simulate, resources, CONTROL, limit, seek="largest", gradient=gradient)
 
 
 def observe(u: float, b: int, n: int, rng: np.random.Generator) -> Array:
@@ -62,8 +66,9 @@ def best_control() -> float:
     return float(brentq(slope, *CONTROL))
 
 
-def answer() -> int:
-    return int((LIMIT - risk(best_control(), 0)) // 0.01)
+def answer(limit: float = LIMIT) -> int:
+    """The largest feasible b among all integers, whether or not it lies in the range that is searched."""
+    return int((limit - risk(best_control(), 0)) // 0.01)
 
 
 def deviation(u: float) -> float:

@@ -31,8 +31,15 @@ def variant(name: str, alpha: float | None = None, **inner: Any) -> Mixed:
 def score(
     problem: Problem, method: str | Method, trials: int, seed: int, **terms: Any
 ) -> dict[str, Estimate]:
-    """Run trials on a problem that has the paper's answer, and summarise them."""
-    return summarise(run_trials(problem, method, trials, seed=seed, **terms), problem, paper.answer())
+    """Run trials on the paper's problem, at any limit and range of b, and summarise them."""
+    return summarise(run_trials(problem, method, trials, seed=seed, **terms), problem, answer_to(problem))
+
+
+def answer_to(problem: Problem) -> int | None:
+    """The true answer within the problem's range of b, or None if no b in it is feasible."""
+    low, high = problem.resources
+    largest = paper.answer(problem.limit)
+    return min(largest, high) if largest >= low else None
 
 
 def sweep(
@@ -86,31 +93,40 @@ def verdict_trial(
     return {"passed": inner._at(Sampler(problem, rng), b).test(alpha) is not None}
 
 
-def margin() -> float:
+def margin(limit: float = paper.LIMIT) -> float:
     """By how much the answer is feasible."""
-    return float(paper.LIMIT - paper.risk(paper.best_control(), paper.answer()))
+    return float(limit - paper.risk(paper.best_control(), paper.answer(limit)))
 
 
-def feasible_controls() -> tuple[float, float]:
+def gap(limit: float = paper.LIMIT) -> float:
+    """Δ, the distance from the limit to the nearer of f(answer) and f(answer + 1)."""
+    return min(margin(limit), float(paper.risk(paper.best_control(), paper.answer(limit) + 1) - limit))
+
+
+def feasible_controls(limit: float = paper.LIMIT) -> tuple[float, float]:
     def excess(u: float) -> float:
-        return float(paper.risk(u, paper.answer()) - paper.LIMIT)
+        return float(paper.risk(u, paper.answer(limit)) - limit)
 
     low, high = (optimize.brentq(excess, paper.best_control(), end) for end in paper.CONTROL)
     return low, high
 
 
-def ceiling(observations: Any) -> Any:
-    """The PCS of a test that is handed the best u and the two candidates, and favours neither."""
-    return stats.norm.cdf(margin() * np.sqrt(observations) / paper.deviation(paper.best_control()))
+def ceiling(observations: Any, limit: float = paper.LIMIT) -> Any:
+    """The best worst-case PCS over this problem and its `mirrored` one, given the best u and the candidates.
+
+    On either problem alone, a method that leans towards its answer can do better.
+    """
+    return stats.norm.cdf(gap(limit) * np.sqrt(observations) / paper.deviation(paper.best_control()))
 
 
-def floor(confidence: float) -> float:
+def floor(confidence: float, limit: float = paper.LIMIT) -> float:
     """The fewest observations, on average, for any method that is this often right on every problem."""
     divergence = (2 * confidence - 1) * math.log(confidence / (1 - confidence))
-    return 2 * paper.deviation(paper.best_control()) ** 2 * divergence / margin() ** 2
+    return 2 * paper.deviation(paper.best_control()) ** 2 * divergence / gap(limit) ** 2
 
 
-def mirrored() -> Problem:
-    """The paper's problem with the limit raised until the next b fails by the margin that the answer had."""
-    limit = paper.risk(paper.best_control(), paper.answer() + 1) - margin()
-    return replace(paper.paper_problem(), limit=limit)
+def mirrored(limit: float = paper.LIMIT) -> Problem:
+    """The paper's problem with the limit moved until the next b fails by the margin that the answer had."""
+    return paper.paper_problem(
+        limit=paper.risk(paper.best_control(), paper.answer(limit) + 1) - margin(limit)
+    )
