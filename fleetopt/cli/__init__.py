@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from fleetopt.cli.arguments import parser
+from fleetopt.cli.arguments import COMMANDS, parser
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -15,9 +15,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a stop's name may not fit the terminal's encoding
     try:
-        from fleetopt.cli import commands
-
-        interrupted = getattr(commands, arguments.command)(arguments)
+        interrupted = COMMANDS[arguments.command].run(arguments)
         sys.stdout.flush()
     except KeyboardInterrupt as error:
         return _fail("interrupted", error, INTERRUPTED)

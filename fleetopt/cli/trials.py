@@ -1,0 +1,49 @@
+"""`fleetopt trials`."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+import fleetopt
+from fleetopt.cli import flags
+
+PURPOSE = "solve a problem many times, saving each trial; run it again to resume"
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("route", nargs="?", metavar="ROUTE", help=f"{flags.ROUTE} (the paper's problem)")
+    parser.add_argument("--route", dest="route_option", metavar="ROUTE", help="the same, as an option")
+    parser.add_argument("--trials", type=flags.number, required=True, metavar="N", help="how many, in all")
+    parser.add_argument("--out", required=True, metavar="DIR", help="the folder for trials.csv")
+    parser.add_argument("--jobs", type=flags.number, metavar="J", help="local processes (all cores)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+    flags.add_search(parser)
+    flags.add_seed(parser)
+
+
+def run(arguments: Namespace) -> None:
+    if arguments.route and arguments.route_option:
+        raise ValueError("give the route once, either on its own or with --route")
+    source = arguments.route or arguments.route_option
+    problem = fleetopt.route_problem(fleetopt.load_route(source)) if source else fleetopt.paper_problem()
+    try:
+        frame = fleetopt.run_trials(
+            problem,
+            arguments.method,
+            arguments.trials,
+            seed=arguments.seed,
+            confidence=arguments.confidence,
+            budget=arguments.budget,
+            out=arguments.out,
+            jobs=arguments.jobs,
+            client=arguments.scheduler,
+        )
+    except (KeyboardInterrupt, OSError, fleetopt.TrialError) as error:
+        if (Path(arguments.out) / "trials.csv").is_file():
+            error.advice = f". Finished trials are kept in {arguments.out}; the same command runs the rest."  # type: ignore[union-attr]
+        raise
+    print(f"{len(frame):,} trials are in {Path(arguments.out) / 'trials.csv'}.")
+    print(
+        f"They took {frame['observations'].mean():,.0f} observations each; {frame['certified'].sum():,} are certified."
+    )
+    for answer, times in frame["b"].astype("string").fillna("none").value_counts().head(10).items():
+        print(f"b = {answer}: {times:,} ({times / len(frame):.1%})")
