@@ -61,7 +61,9 @@ def solve_route(
     The arguments are those of `solve`. The run that checks the answer has its own random stream and is
     not counted against `budget`.
     """
-    problem, (solving, checking) = route_problem(route), generator(rng).spawn(2)
+    problem = route_problem(route)
+    # Drawn, not spawned: spawning changes the caller's SeedSequence, and ignores a Generator's state.
+    solving, checking = map(generator, generator(rng).integers(2**63, size=2).tolist())
     interrupted = False
 
     def watch(result: Result) -> None:
