@@ -25,9 +25,9 @@ latex:
 
 sphinx:
   recursive_update: true
-  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, sphinx_proof, sphinx-mathjax-offline]
+  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, sphinx_exercise, sphinx_proof, sphinx-mathjax-offline]
   local_extensions:
-    extension: _tools
+    _tools.extension: .
   config:
     autodoc_typehints: none
     bibtex_reference_style: author_year
@@ -42,6 +42,7 @@ sphinx:
     nb_code_prompt_hide: Hide the code
     nb_merge_streams: true
     nb_render_markdown_format: myst
+    numfig_format: {figure: Figure %s, table: Table %s, section: Section %s}
     latex_domain_indices: false
     latex_elements:
       papersize: a4paper
@@ -49,5 +50,5 @@ sphinx:
       figure_align: H
       fvset: \fvset{fontsize=\footnotesize}
       tableofcontents: \renewcommand{\contentsname}{Contents}\sphinxtableofcontents
-      # Captions carry the paper's own figure numbers, and short columns of a table keep their width.
-      preamble: \usepackage[labelformat=empty]{caption}\setlength{\tymin}{95pt}\AtBeginEnvironment{tabulary}{\footnotesize}
+      # Short columns of a table keep their width.
+      preamble: \setlength{\tymin}{95pt}\AtBeginEnvironment{tabulary}{\footnotesize}

@@ -1,9 +1,35 @@
-"""A Sphinx extension that keeps the pages free of scripts that fail or call outside hosts."""
+"""A Sphinx extension: numbers computed outputs, and gives each page the scripts that it needs and no others."""
 
+import json
+from pathlib import Path
 from typing import Any
 
+import vl_convert
 
-def _drop_thebe(app: Any, page: str, template: str, context: dict[str, Any], doctree: Any) -> None:
+from . import outputs
+
+WEB = Path(__file__).with_name("web")  # not in _static, whose scripts Jupyter Book adds to every page
+
+
+def _read_notebook(app: Any, page: str, source: list[str]) -> None:
+    if str(app.env.doc2path(page)).endswith(".ipynb"):
+        notebook, live = json.loads(source[0]), app.builder.format == "html"
+        notebook["cells"] = [part for cell in notebook["cells"] for part in outputs.for_book(cell, live)]
+        source[0] = json.dumps(notebook)
+
+
+def _add_sliders(app: Any, page: str, template: str, context: dict[str, Any], doctree: Any) -> None:
+    if '<div class="sliders">' not in context.get("body", ""):
+        return
+    if not (bundle := Path(app.outdir) / "_static" / "sliders" / "vega.js").exists():
+        bundle.parent.mkdir(parents=True, exist_ok=True)
+        # In a function, because the bundle's own variables would otherwise be global, and break MathJax.
+        bundle.write_text(f"(() => {{\n{vl_convert.javascript_bundle()}\n}})();", encoding="utf-8")
+    app.add_js_file("sliders/vega.js", loading_method="defer")
+    app.add_js_file("sliders/sliders.js", loading_method="defer")
+
+
+def _drop_scripts(app: Any, page: str, template: str, context: dict[str, Any], doctree: Any) -> None:
     # The theme declares thebe twice, which is a JavaScript error on every page. The book does not use it.
     context["script_files"][:] = [
         script
@@ -13,5 +39,8 @@ def _drop_thebe(app: Any, page: str, template: str, context: dict[str, Any], doc
 
 
 def setup(app: Any) -> dict[str, bool]:
-    app.connect("html-page-context", _drop_thebe, priority=900)
+    app.connect("config-inited", lambda app, config: config.html_static_path.append(str(WEB)))
+    app.connect("source-read", _read_notebook)
+    app.connect("html-page-context", _add_sliders)
+    app.connect("html-page-context", _drop_scripts, priority=900)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

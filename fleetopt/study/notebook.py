@@ -40,10 +40,25 @@ def plain(text: str) -> str:
     return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", text)
 
 
-def table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def table(
+    head: Sequence[str], rows: Iterable[Sequence[object]], caption: str | None = None, name: str | None = None
+) -> None:
+    """Show a table. With a caption the book numbers it, and `{numref}` cites it by its name."""
+    if name and not caption:
+        raise ValueError(f"the table {name} needs a caption, or it gets no number to be cited by")
     lines = [head, ["---"] * len(head), *rows]
     text = "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
-    say(re.sub(r"(?<=[\d%]) (to|±) (?=-?\d)", "\u00a0\\1\u00a0", text))  # an interval stays on one line
+    text = re.sub(r"(?<=[\d%]) (to|±) (?=-?\d)", "\u00a0\\1\u00a0", text)  # an interval stays on one line
+    if caption:  # Jupyter shows plain Markdown, and the book's build reads the metadata
+        caption = " ".join(caption.split())
+        display(Markdown(f"{caption}\n\n{text}"), metadata={"table": {"name": name}})
+    else:
+        say(text)
+
+
+def caption(text: str) -> None:
+    """Give this cell's figure a computed caption, in place of the one in the cell's metadata."""
+    display(Markdown(" ".join(text.split())), metadata={"caption": True})
 
 
 def met(target: object) -> str:
