@@ -16,6 +16,7 @@ from typing import Any
 import nbformat
 import papermill
 
+from fleetopt.study import parameters
 from fleetopt.study.findings import Findings, findings_in
 
 from .chapters import BuildError, Chapter, tagged
@@ -64,14 +65,21 @@ def _run(chapter: Chapter, findings: Findings, folder: Path) -> Any:
         cell.source = (
             f"# The findings of the other chapters in this build.\nfindings = {pprint.pformat(findings)}"
         )
+    for cell in tagged(notebook, "parameters"):  # written in too, so that editing this cell takes effect
+        cell.source = parameters.write_cell(cell.source, chapter.values)
     nbformat.write(notebook, source := folder / chapter.path.name)
     try:
-        notebook = papermill.execute_notebook(
-            source, None, chapter.values or None, kernel_name=KERNEL, progress_bar=False
-        )
+        notebook = papermill.execute_notebook(source, source, kernel_name=KERNEL, progress_bar=False)
     except papermill.PapermillExecutionError as error:
         trace = re.sub(r"\x1b\[[\d;]*m", "", "\n".join(error.traceback))
         raise BuildError(f"{chapter.name} failed in cell {error.cell_index + 1}:\n{trace}") from None
+    except RuntimeError as error:  # how nbclient and jupyter_client report a kernel that has gone
+        cells = nbformat.read(source, as_version=4).cells
+        begun = sum(bool(cell.metadata.get("papermill", {}).get("start_time")) for cell in cells)
+        raise BuildError(
+            f"{chapter.name} lost its kernel {f'in cell {begun}' if begun else 'as it started'} ({error}). "
+            "It crashed or was killed, perhaps for want of memory"
+        ) from None
     _tidy(notebook, chapter.name)
     seconds = round(time.perf_counter() - began, 1)
     notebook.metadata = chapter.read().metadata
@@ -91,9 +99,6 @@ def _tidy(notebook: Any, name: str) -> None:
         for output in [output for output in cell.outputs if output.get("name") == "stderr"]:
             print(f"{name}: {output.text}", file=sys.stderr)
             cell.outputs.remove(output)
-        if "injected-parameters" in cell.metadata.get("tags", []):
-            cell.metadata.tags.append("hide-input")
-            cell.metadata["mystnb"] = {"code_prompt_show": "Show the values that this build changed"}
 
 
 @contextmanager
