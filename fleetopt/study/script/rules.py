@@ -1,0 +1,164 @@
+"""The script's two tests of a b and its two searches over b, in Python that numba can also compile."""
+
+import math
+from collections.abc import Callable
+from statistics import NormalDist
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from fleetopt.problem import Array
+from fleetopt.study.script.settings import Settings
+
+GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
+WINDOW = 10  # batch means behind the gradient test's upper bound, as in `fleetopt.Gradient`
+HALVINGS = 16  # of an error level: one for each level of bisection on the widest range that is allowed
+
+Draw: TypeAlias = Callable[[float, int, int, bool, np.random.Generator], float]  # as `batches.plain`
+Point: TypeAlias = tuple[float, float, float]  # batches, their mean and their sum of squared deviations
+
+
+class Run(NamedTuple):
+    """All that one trial carries."""
+
+    settings: Settings
+    limit: float
+    quantiles: Array  # of the two-sided intervals, by how often the error level has been halved
+    draw: Draw
+    rng: np.random.Generator
+    points: dict[tuple[float, int], Point]  # what golden search knows, by (u, b)
+    used: Array  # observations, and batches
+    max_batches: float  # a trial that needs more is abandoned
+
+
+Test: TypeAlias = Callable[[int, int, Run], bool]  # (b, halvings of the error level, run) -> b passes
+
+
+class Abandoned(RuntimeError):
+    """A trial needed more batches than it was allowed."""
+
+
+def quantiles(name: str, settings: Settings) -> Array:
+    error = settings.error if name.endswith("bisection") else 1 - settings.level
+    return np.array([-NormalDist().inv_cdf(error / 2 ** (k + 1)) for k in range(HALVINGS)])
+
+
+def batch(u: float, b: int, n: int, slope: bool, run: Run) -> float:
+    run.used[0] += n
+    run.used[1] += 1
+    if run.used[1] > run.max_batches:
+        raise Abandoned(
+            "a trial needed too many batches; loosen indifference or flat, or enlarge the batches"
+        )
+    return run.draw(u, b, n, slope, run.rng)
+
+
+def extended(point: Point, u: float, b: int, run: Run) -> Point:
+    """The point after one more batch."""
+    count, mean, squares = point
+    shift = batch(u, b, run.settings.golden_batch, False, run) - mean
+    return count + 1, mean + shift / (count + 1), squares + shift * shift * count / (count + 1)
+
+
+def recalled(u: float, b: int, run: Run) -> Point:
+    """What is known at (u, b); a new point gets two batches."""
+    if (u, b) in run.points:
+        return run.points[u, b]
+    return extended(extended((0.0, 0.0, 0.0), u, b, run), u, b, run)
+
+
+def half_width(point: Point, q: float) -> float:
+    return q * math.sqrt(point[2] / (point[0] * (point[0] - 1)))
+
+
+def golden(b: int, halvings: int, run: Run) -> bool:
+    """Pass b when the means at both golden points are under the limit."""
+    settings, q = run.settings, run.quantiles[halvings]
+    left, right = 0.0, 1.0
+    while True:
+        u1, u2 = right - (right - left) / GOLDEN_RATIO, left + (right - left) / GOLDEN_RATIO
+        owed = (u1, b) in run.points and (u2, b) in run.points  # every step draws something
+        one, two = recalled(u1, b, run), recalled(u2, b, run)
+        while True:
+            half1, half2 = half_width(one, q), half_width(two, q)
+            apart = abs(one[1] - two[1]) > half1 + half2
+            if not owed and (apart or 2 * max(half1, half2) < settings.indifference):
+                break
+            owed = False
+            if half1 > half2:
+                one = extended(one, u1, b, run)
+            else:
+                two = extended(two, u2, b, run)
+        run.points[u1, b], run.points[u2, b] = one, two
+        if one[1] < two[1] and (apart or settings.fair_ties):
+            right = u2
+        else:
+            left = u1
+        first, second = one[1] + settings.upper * half1, two[1] + settings.upper * half2
+        if (min(first, second) if settings.either else max(first, second)) < run.limit:
+            return True
+        if right - left < settings.tolerance:
+            return False
+
+
+def gradient(b: int, halvings: int, run: Run) -> bool:
+    """Pass b when any one batch mean is under the limit, along a path that climbs."""
+    settings = run.settings
+    u, steps, window = 0.5, 0, np.zeros(WINDOW)
+    while True:
+        slope = batch(u, b, settings.slope_batch, True, run)
+        u += settings.step * (-slope if settings.descend else slope)  # the printed derivative is -slope
+        if u <= 0:
+            return False
+        bound = batch(u, b, settings.gradient_batch, False, run)
+        steps += 1
+        if settings.upper:
+            window[steps % WINDOW] = bound
+            spread = window.std() * math.sqrt(WINDOW / (WINDOW - 1))
+            bound += run.quantiles[halvings] * spread if steps >= WINDOW else math.inf
+        if bound < run.limit:
+            return True
+        if steps == settings.max_steps if settings.max_steps else abs(slope) < settings.flat:
+            return False
+
+
+def bayesian(test: Test, run: Run) -> int:
+    """Test the median of the belief. The tested b gains belief whatever the verdict."""
+    settings = run.settings
+    belief = np.full(settings.highest - settings.lowest + 1, 1 / (settings.highest - settings.lowest + 1))
+    odds = settings.reliability / (1 - settings.reliability)
+    last, repeats = -1, 0
+    while True:
+        median = int(np.searchsorted(np.cumsum(belief), 0.5))
+        last, repeats = median, repeats + 1 if median == last else 0
+        if test(settings.lowest + median, 0, run):
+            belief[median:] *= odds
+        else:
+            belief[: median + 1] *= odds
+        belief /= belief.sum()
+        if belief.max() > settings.mass or repeats == settings.repeats > 0:
+            return settings.lowest + int(belief.argmax())
+
+
+def bisection(test: Test, run: Run) -> int:
+    """Bisect, but trust a streak of k like verdicts only if its first had its error level halved k - 1 times."""
+    left, right, halvings = run.settings.lowest, run.settings.highest, 0
+    path = [(left, right, halvings, False)][:0]  # empty, with a type that numba can infer
+    while right - left > 1:
+        middle = (left + right) // 2
+        passed = test(middle, halvings, run)
+        path.append((left, right, halvings, passed))
+        first = len(path) - 1
+        while first > 0 and path[first - 1][3] == passed:
+            first -= 1
+        if path[first][2] < len(path) - first - 1:
+            left, right, halvings = path[first][0], path[first][1], path[first][2] + 1
+            path = path[:first]
+        else:
+            left, right, halvings = (middle, right, 0) if passed else (left, middle, 0)
+    return left
+
+
+INNER = {"golden": golden, "gradient": gradient}
+OUTER = {"bayesian": bayesian, "bisection": bisection}
+NAMES = tuple(f"{inner}/{outer}" for outer in OUTER for inner in INNER)
