@@ -71,6 +71,24 @@ def test_the_belief_is_the_posterior_of_its_verdicts():
     assert dense[standing.answer] >= 0.9
 
 
+@pytest.mark.parametrize("outer", [Bisection(), Bisection(streak=1), Bayesian()])
+def test_an_outer_search_alone_finds_every_answer_of_a_truthful_test(outer):
+    for low, high in [(5, 5), (-3, 9), (100, 131)]:
+        for truth in range(low, high + 2):
+            found = outer.search(lambda b, alpha, truth=truth: b >= truth, (low, high))
+            assert found.answer == truth
+            assert all(low <= first <= last <= high + 1 for first, last, _ in found.belief)
+
+
+@pytest.mark.parametrize("inner", [Golden(), Gradient()])
+def test_an_inner_search_alone_gives_the_first_verdict_of_solve(inner):
+    for b, feasible in [(70, True), (90, False)]:
+        problem = fleetopt.paper_problem(resources=(b, b))
+        u = inner.test(problem, b, rng=3)
+        assert (u is not None) == feasible
+        assert u == solve(problem, Mixed(inner, Bisection()), rng=3).u
+
+
 @pytest.mark.parametrize("name", PAPER_METHODS)
 def test_mse_falls_as_batches_grow(name):
     problem = fleetopt.paper_problem()
@@ -180,6 +198,12 @@ def test_the_window_variance_has_the_mean_of_lemma_2():
         lambda: Bisection(pi="uniform"),
         lambda: Mixed(Bayesian(), Golden()),
         lambda: fleetopt.Certified(grid=1),
+        lambda: Golden().test(fleetopt.paper_problem(), 129),
+        lambda: Gradient().test(fleetopt.paper_problem(), 70, alpha=0.5),
+        lambda: Golden().test(None, 70),
+        lambda: Bisection().search(max, (5, 4)),
+        lambda: Bayesian().search(max, 128),
+        lambda: Bayesian().search(None, (1, 128)),
     ],
 )
 def test_bad_settings_are_refused(make):

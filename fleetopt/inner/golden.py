@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from fleetopt import checks, verdicts
 from fleetopt.estimators import BatchMeans
+from fleetopt.inner import InnerSearch
 from fleetopt.problem import interval
 from fleetopt.sampling import Run, Sampler
 
@@ -12,7 +13,7 @@ PHI = (math.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True, kw_only=True)
-class Golden:
+class Golden(InnerSearch):
     """Settings of the golden section search, for a scalar u and a G with one dip.
 
     Parameters

@@ -8,6 +8,7 @@ import numpy as np
 
 from fleetopt import checks, verdicts
 from fleetopt.estimators import MovingWindow
+from fleetopt.inner import InnerSearch
 from fleetopt.problem import Control
 from fleetopt.sampling import Run, Sampler
 
@@ -15,7 +16,7 @@ FIRST_MOVE = 0.15  # of the box's diagonal, when the step size is left to the se
 
 
 @dataclass(frozen=True, kw_only=True)
-class Gradient:
+class Gradient(InnerSearch):
     """Settings of the gradient search, for a scalar or array u.
 
     The slope comes from the problem's `gradient` if it has one, and otherwise from central differences
@@ -34,7 +35,7 @@ class Gradient:
         by the root of the summed squares of all directions at this b so far.
     floor : float
         The factor (G - c) is kept above this share of its first size. Without it, u would creep up
-        to the edge of the feasible set and never enter.
+        to the edge of the feasible set, which the upper rule needs it to cross.
     perturbation : float
         The half-width of a finite difference, as a share of each coordinate's range.
     accept : {"upper", "lower"}

@@ -7,13 +7,13 @@ from typing import TypeAlias
 import numpy as np
 
 from fleetopt import checks
-from fleetopt.outer import Standing, Test
+from fleetopt.outer import OuterSearch, Standing, Test
 
 Belief: TypeAlias = list[tuple[int, int, float]]  # runs of equally likely answers: first, last, total mass
 
 
 @dataclass(frozen=True, kw_only=True)
-class Bayesian:
+class Bayesian(OuterSearch):
     """Settings of the Bayesian search: test at the median of a belief, update it, repeat.
 
     Parameters

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetopt import checks
-from fleetopt.outer import Standing, Test
+from fleetopt.outer import OuterSearch, Standing, Test
 
 
 class _Level(NamedTuple):
@@ -18,7 +18,7 @@ class _Level(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Bisection:
+class Bisection(OuterSearch):
     """Settings of bisection with backtracking.
 
     After a wrong verdict, every later correct one points back at it. So if the search ends on a streak
