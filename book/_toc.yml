@@ -2,6 +2,7 @@ format: jb-book
 root: index
 parts:
   - caption: The paper
+    numbered: true
     chapters:
       - file: problem
       - file: estimators
@@ -13,6 +14,7 @@ parts:
       - file: ledger
       - file: corrections
   - caption: Beyond the paper
+    numbered: true
     chapters:
       - file: certified
       - file: rivals
