@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fleetopt import checks
+from fleetopt.replications import Replications
 
 Array: TypeAlias = NDArray[np.float64]
 Control: TypeAlias = float | Array
@@ -15,6 +16,7 @@ Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 Simulator: TypeAlias = Callable[[Any, int, int, np.random.Generator], ArrayLike]
 
 MAX_RESOURCE = 10**15  # every b stays exact as a float
+NO_LIMIT = float("nan")  # `limit` follows an optional argument, so it needs a default
 
 
 @runtime_checkable
@@ -45,36 +47,74 @@ class Problem:
         ``simulate(u, b, n, rng)`` returns `n` independent observations as an array.
     resources : (int, int)
         The lowest and highest b, both included; at most 10**15 in size.
-    control : (float, float), or a sequence of such pairs
-        The range of u. With one pair per coordinate, u is an array; only the gradient methods
-        take that.
+    control : (float, float), or a sequence of such pairs, optional
+        The range of u. Without one, u is None. With one pair per coordinate, u is an array; only the
+        gradient methods take that.
     limit : float
-        The level c that G may not exceed.
+        The level c that G may not exceed. It must be given.
     seek : {"smallest", "largest"}
         Which end of the feasible values of b is wanted.
     gradient : callable or MarkovModel, optional
         A simulator of dG/du, called like `simulate`. It returns shape (n,), or (n, d) for an array u.
     warm_up : int
         Observations that each new run of a Markov model discards.
+    bounds : (float, float), optional
+        The least and greatest values that an observation can take; one outside them is an error.
+        With independent observations they make the certificate exact. Booleans imply (0, 1).
+    cost : callable, optional
+        A known function ``cost(u, b)``. The certified method then returns the cheapest u that it
+        could show feasible at the answer, where it would otherwise return the safest.
     """
 
     simulate: Simulator | MarkovModel
     resources: tuple[int, int]
-    control: tuple[float, float] | Sequence[tuple[float, float]]
-    limit: float
+    control: tuple[float, float] | Sequence[tuple[float, float]] | None = None
+    limit: float = NO_LIMIT
     seek: Literal["smallest", "largest"] = "smallest"
     gradient: Simulator | MarkovModel | None = None
     warm_up: int = 0
+    bounds: tuple[float, float] | None = None
+    cost: Callable[[Any, int], float] | None = None
+
+    @classmethod
+    def from_replications(
+        cls,
+        run: Callable[[Any, int, int], Any],
+        resources: tuple[int, int],
+        control: tuple[float, float] | Sequence[tuple[float, float]] | None = None,
+        limit: float = NO_LIMIT,
+        seek: Literal["smallest", "largest"] = "smallest",
+        *,
+        bounds: tuple[float, float] | None = None,
+        cost: Callable[[Any, int], float] | None = None,
+    ) -> "Problem":
+        """A problem whose model makes one run a call, as SimPy and Ciw models do.
+
+        Parameters
+        ----------
+        run : callable
+            ``run(u, b, seed)`` returns one number, and takes all its randomness from `seed`: an int
+            under 2**32 that is never repeated within a search. The other arguments are those of
+            `Problem`.
+        """
+        if not callable(run):
+            raise ValueError(f"run must be a function (u, b, seed), not {run!r}")
+        return cls(Replications(run), resources, control, limit, seek, bounds=bounds, cost=cost)
 
     def __post_init__(self) -> None:
         _check_simulator("simulate", self.simulate)
         if self.gradient is not None:
             _check_simulator("gradient", self.gradient)
         checks.one_of("seek", self.seek, ("smallest", "largest"))
+        if self.limit is NO_LIMIT:
+            raise ValueError("a problem needs limit=, the level that G may not exceed")
+        if self.cost is not None and not callable(self.cost):
+            raise ValueError(f"cost must be a function (u, b), not {self.cost!r}")
         checks.store(
             self,
             resources=_range("resources", self.resources, _resource),
-            control=_box(self.control),
+            control=None if self.control is None else _box(self.control),
+            bounds=None if self.bounds is None else _range("bounds", self.bounds, checks.real),
             limit=checks.real("limit", self.limit),
             warm_up=checks.whole("warm_up", self.warm_up, 0),
         )
@@ -91,9 +131,14 @@ def resource_at(problem: Problem, rank: int) -> int:
     return low + rank if problem.seek == "smallest" else high - rank
 
 
+def box(problem: Problem) -> Any:
+    """The range of u that a method searches. Without a control it is one point, which the simulator never sees."""
+    return problem.control or (0.0, 0.0)
+
+
 def interval(problem: Problem, method: str) -> tuple[float, float]:
     """The range of u, for a method that needs it to be a scalar."""
-    low, high = problem.control[0], problem.control[-1]
+    low, high = box(problem)[0], box(problem)[-1]
     if isinstance(low, tuple) or isinstance(high, tuple):
         raise ValueError(
             f"{method} needs a scalar control (low, high); "

@@ -1,7 +1,7 @@
 """What a search returns."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from fleetopt.problem import Control
 
@@ -10,7 +10,7 @@ class Draw(NamedTuple):
     """One call of the simulator: `n` observations at (u, b), and their mean."""
 
     b: int
-    u: Control
+    u: Control | None
     n: int
     mean: float
 
@@ -52,7 +52,7 @@ class Bound(NamedTuple):
     """A one-sided confidence bound on G(u, b); the other side is infinite."""
 
     b: int
-    u: float
+    u: Any  # a float, or None without a control
     estimate: float
     lower: float
     upper: float
@@ -68,7 +68,7 @@ class Result:
     b : int or None
         The best answer; None if no b in the range was found feasible.
     u : float, array or None
-        The control that goes with `b`.
+        The control that goes with `b`; None if the problem has no control.
     certified : bool
         Whether it is shown, at `confidence`, that `b` is feasible at `u` and that the next cheaper b
         is feasible at no u on a grid of spacing `resolution` (or that no b in range is feasible).
@@ -87,6 +87,14 @@ class Result:
         None for the paper's methods.
     resolution : float or None
         The spacing of the grid of u on which the cheaper b was ruled out.
+    guarantee : {"exact", "approximate", None}
+        "exact" if the confidence is a theorem for this search as it ran, given bounded, independent
+        observations. "approximate" if it rests on a further assumption, which `message` states. None
+        if nothing is claimed.
+    tolerance : float
+        The t of `solve`: feasible was shown as G ≤ limit + t, and infeasible as G > limit - t.
+    notes : tuple of str
+        The sentences of `message` that say what was assumed, and what spoke against it.
     trace : Trace or None
         Present if asked for.
     """
@@ -101,5 +109,8 @@ class Result:
     bounds: tuple[Bound, ...] = field(default=(), repr=False)
     confidence: float | None = None
     resolution: float | None = None
+    guarantee: Literal["exact", "approximate"] | None = None
+    tolerance: float = 0.0
+    notes: tuple[str, ...] = field(default=(), repr=False)
     trace: Trace | None = field(default=None, repr=False, compare=False)
     _search: Any = field(default=None, repr=False, compare=False)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fleetopt.problem import Array, Control, MarkovModel, Problem, Seed
+from fleetopt.replications import Replications, Seeds
 from fleetopt.result import Draw, Trace
 
 CHUNK = 10_000  # the most observations asked for at once where the size is free: they stay in the cache
@@ -39,6 +40,10 @@ class Sampler:
         self.budget = budget
         self.trace = trace
         self.used = 0
+        self.seeds = Seeds(rng) if isinstance(problem.simulate, Replications) else None
+        self.boolean: bool | None = (
+            None  # whether the first observations came as booleans, and all are 0 or 1
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         # A result must pickle even if its simulator does not; resuming supplies the problem again.
@@ -68,12 +73,19 @@ class Run:
             self.warm_up -= part
         return self._simulate(u, n, rng or sampler.rng)
 
-    def _simulate(self, u: Control, n: int, rng: np.random.Generator) -> tuple[Array, Any]:
+    def _simulate(self, u: Any, n: int, rng: np.random.Generator) -> tuple[Array, Any]:
         sampler, trace = self.sampler, self.sampler.trace
         model: Any = sampler.problem.gradient if self.gradient else sampler.problem.simulate
         began = perf_counter() if trace else 0.0
+        if sampler.problem.control is None:
+            u = None
         try:
-            output = self._advance(model, u, n, rng) if self.markov else model(u, self.b, n, rng)
+            if self.markov:
+                output = self._advance(model, u, n, rng)
+            elif sampler.seeds and rng is sampler.rng:
+                output = model.at_seeds(u, self.b, sampler.seeds.take(n))
+            else:
+                output = model(u, self.b, n, rng)
         except Exception as error:
             error.add_note(f"while simulating at u={u}, b={self.b}")
             raise
@@ -88,9 +100,21 @@ class Run:
         mean: Any = float(np.add.reduce(values)) / n if len(shape) == 1 else values.mean(axis=0)
         if not math.isfinite(mean if len(shape) == 1 else mean.sum()):
             raise self._fault("NaN" if np.isnan(values).any() else "an infinite value", u)
-        if trace and not self.gradient:
-            trace.draws.append(Draw(self.b, u, n, mean))
+        if not self.gradient:
+            if sampler.problem.bounds:
+                self._check_bounds(values, u, *sampler.problem.bounds)
+            elif sampler.boolean is not False:
+                sampler.boolean = np.asarray(output).dtype == bool or (
+                    bool(sampler.boolean) and bool(((values == 0) | (values == 1)).all())
+                )
+            if trace:
+                trace.draws.append(Draw(self.b, u, n, mean))
         return values, mean
+
+    def _check_bounds(self, values: Array, u: Control, low: float, high: float) -> None:
+        for extreme in (values.min(), values.max()):
+            if not low <= extreme <= high:
+                raise self._fault(f"{float(extreme)!r}, outside bounds=({low:g}, {high:g}),", u)
 
     def _advance(self, model: MarkovModel, u: Control, n: int, rng: np.random.Generator) -> Any:
         if not self.started:

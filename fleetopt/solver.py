@@ -70,6 +70,7 @@ def solve(
     trace: bool = False,
     callback: Callable[[Result], object] | None = None,
     resume: Result | None = None,
+    tolerance: float = 0.0,
 ) -> Result:
     """Find the cheapest feasible b, and a u that makes it feasible.
 
@@ -92,7 +93,11 @@ def solve(
         Called after every step with the result so far. Raise `StopIteration` to end the search.
     resume : Result, optional
         Continue the certified search that gave this result, with its settings and random stream.
-        Give the same problem and confidence.
+        Give the same problem, confidence and tolerance.
+    tolerance : float
+        A margin t, in the units of G, within which either verdict will do. The certified method then
+        shows G ≤ limit + t at the answer and G > limit - t at the next cheaper b, so that even a tie
+        with the limit ends.
 
     Returns
     -------
@@ -113,10 +118,17 @@ def solve(
     began = perf_counter()
     chosen = method_named(method)
     confidence, budget = check_terms(problem, confidence, budget)
+    tolerance = checks.real("tolerance", tolerance, 0)
+    if tolerance and not isinstance(chosen, Certified):
+        raise ValueError("tolerance needs the certified method")
     if resume is None:
-        search = chosen._start(Sampler(problem, generator(rng), budget or math.inf), confidence)
+        sampler = Sampler(problem, generator(rng), budget or math.inf)
+        if isinstance(chosen, Certified):
+            search: Search = chosen._start(sampler, confidence, tolerance)
+        else:
+            search = chosen._start(sampler, confidence)
     elif isinstance(chosen, Certified) and isinstance(getattr(resume, "_search", None), CertifiedSearch):
-        search = resume._search.continued(problem, confidence, budget)
+        search = resume._search.continued(problem, confidence, budget, tolerance)
     else:
         raise ValueError("resume needs the certified method, and a result that it returned")
     record = search.sampler.trace = Trace() if trace else None
@@ -132,6 +144,8 @@ def solve(
     result = search.result(stopped)
     if record:
         record.other_seconds = perf_counter() - began - record.simulation_seconds
+    if problem.control is None:
+        result = replace(result, u=None)
     return replace(result, trace=record, _search=search if isinstance(search, CertifiedSearch) else None)
 
 

@@ -7,7 +7,7 @@ import sys
 import pytest
 from conftest import ROOT
 
-TYPES = {"checks", "problem", "result"}
+TYPES = {"checks", "problem", "replications", "result"}
 TOOLS = TYPES | {"estimators", "sampling", "verdicts"}
 ALLOWED = {
     "problem": TYPES,

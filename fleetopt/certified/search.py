@@ -72,7 +72,7 @@ class Certified:
             long_run=None if self.long_run is None else checks.whole("long_run", self.long_run, 16),
         )
 
-    def _start(self, sampler: Sampler, confidence: float) -> "CertifiedSearch":
+    def _start(self, sampler: Sampler, confidence: float, tolerance: float = 0.0) -> "CertifiedSearch":
         return CertifiedSearch(self, sampler, confidence)
 
 
@@ -89,7 +89,9 @@ class CertifiedSearch:
         self.survey: Survey | None = None
         self.widened = False
 
-    def continued(self, problem: Problem, confidence: float, budget: int | None) -> "CertifiedSearch":
+    def continued(
+        self, problem: Problem, confidence: float, budget: int | None, tolerance: float
+    ) -> "CertifiedSearch":
         if _terms(problem) != self.terms:
             raise ValueError("resume needs the problem that the result came from; its ranges or limit differ")
         if confidence != self.confidence:

@@ -9,7 +9,7 @@ import numpy as np
 from fleetopt import checks, verdicts
 from fleetopt.estimators import MovingWindow
 from fleetopt.inner import InnerSearch
-from fleetopt.problem import Control
+from fleetopt.problem import Control, box
 from fleetopt.sampling import Run, Sampler
 
 FIRST_MOVE = 0.15  # of the box's diagonal, when the step size is left to the search
@@ -73,7 +73,7 @@ class GradientSearch:
 
     def __init__(self, settings: Gradient, sampler: Sampler, b: int) -> None:
         self.settings, self.sampler = settings, sampler
-        low, high = np.array(sampler.problem.control).T
+        low, high = np.array(box(sampler.problem)).T
         self.scalar = np.ndim(low) == 0
         self.low: Any = float(low) if self.scalar else low
         self.high: Any = float(high) if self.scalar else high
