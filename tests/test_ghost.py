@@ -9,29 +9,11 @@ from scipy import stats
 
 import fleetopt
 from fleetopt import Stop, simulate_route
-from fleetopt.bus import kernel
 from fleetopt.bus.ghost import Ghost
 from fleetopt.bus.service import trajectories
 from fleetopt.experiments.trials import repeat
 from fleetopt.study import benchmarks, bus_checks, compiled_passengers, passengers
 from fleetopt.study.published import REFERENCE
-
-
-@pytest.mark.parametrize(
-    ("draw", "law"),
-    [
-        *[(partial(kernel.poisson, mean), stats.poisson(mean)) for mean in (0.3, 6.0, 39.0, 500.0)],
-        *[
-            (partial(kernel.binomial, *args), stats.binom(*args))
-            for args in [(5, 0.5), (64, 0.9), (2000, 0.25)]
-        ],
-    ],
-)
-def test_the_samplers_follow_their_laws(draw, law):
-    rng = np.random.default_rng(0)
-    cuts = np.unique(law.ppf(np.linspace(0.02, 0.95, 12)))
-    seen = np.bincount(np.searchsorted(cuts, [draw(rng) for _ in range(10_000)]), minlength=len(cuts) + 1)
-    assert stats.chisquare(seen, 10_000 * np.diff([0, *law.cdf(cuts), 1])).pvalue > 1e-3
 
 
 @given(st.integers(1, 6), st.floats(0, 25), st.floats(1, 12))

@@ -4,8 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fleetopt import Route, RouteError, Stop, load_route, route_problem
+from fleetopt import Route, RouteError, Stop, load_route, route_problem, simulate_route
 from fleetopt.bus.files import MAX_BYTES, example_text
+from fleetopt.bus.layout import Flows, layout
+from fleetopt.bus.route import definition
 
 CLEAN = example_text("three-lots").replace("Arrivals", "Arrivée")
 
@@ -93,6 +95,18 @@ def test_files_as_people_save_them_read_alike(load, form):
         ("[bus]", "[search]\nbuses = [1, 99999]\n[bus]", "less than or equal to 10000"),
         ('destinations = { "Departures" = 1 }', "", "stop 2 ('Lot 1'): passengers arrive here"),
         ('name = "Lot 2"', 'name = "Lot\\u001b[2J"', "control characters"),
+        ("[service]", "travel_cv = 0.2\nloop_sd_minutes = 3\n[service]", "both set the spread"),
+        ("[service]", "loop_sd_minutes = 201\n[service]", "driving time, which is 20 minutes"),
+        ("[service]", "layover_minutes = -1\n[service]", "[route] layover_minutes: must be greater"),
+        ("[service]", "overtaking = True\n[service]", "write true or false, in small letters"),
+        ("[service]", "hold = true\n[service]", "[route]: hold belongs to a stop"),
+        ("[service]", "round_trip_minutes = 9\n[service]", "belongs under [timetable]"),
+        ("= 240", "= 240\nhold = 1", "stop 1 ('Arrivée'), hold: must be true or false, not 1"),
+        ("= 240", "= 240\novertaking = true", "stop 1: overtaking belongs under [route]"),
+        ("= 240", "= 240\ntravel_sd_minutes = 30", "stop 1 ('Arrivée'): travel_sd_minutes is 30"),
+        ("[bus]", "[timetable]\nbuses = [3, 9]\n[bus]", "[timetable] buses: must be a valid integer"),
+        ("[bus]", "[timetable]\nheadway_minutes = 0\n[bus]", "[timetable] headway_minutes: must be greater"),
+        ("[bus]", "[timetable]\nheadway = 5\n[bus]", "[timetable]: unknown key 'headway'; did you mean"),
     ],
 )
 def test_a_fault_is_named_with_its_place(load, old, new, words):
@@ -146,3 +160,46 @@ def test_search_ranges_come_from_the_file_or_the_route(three_lots):
         (0, 0.99 * 30 / 4), abs=0.01
     )  # 4 passengers a minute fill 30 seats
     assert derived.resources[0] == 1 < 14 < derived.resources[1]
+
+
+def test_a_timetable_stands_beside_the_search_and_changes_nothing(load):
+    route = load(CLEAN + "[search]\nbuses = [2, 9]\n[Timetable]\nBuses = 6\nheadway_minutes = 7.5\n")
+    assert (route.buses, route.timetable.buses, route.timetable.headway_minutes) == ((2, 9), 6, 7.5)
+    assert route.timetable.round_trip_minutes is None
+    bare = route.replace(timetable=None)
+    assert definition(route) == definition(bare)
+    assert simulate_route(route, 7, 5, loops=1000, rng=0) == simulate_route(bare, 7, 5, loops=1000, rng=0)
+    assert Route(**route.model_dump()) == route
+
+
+def test_a_route_is_recorded_by_the_rules_that_it_uses(three_lots):
+    recorded = definition(three_lots)
+    assert set(recorded) == {
+        "name", "return_minutes", "travel_cv", "max_wait_minutes", "on_time", "capacity", "boarding_seconds",
+        "alighting_seconds", "stops", "buses", "headway_minutes",
+    }  # fmt: skip
+    assert set(recorded["stops"][0]) == {
+        "name", "travel_minutes", "min_dwell_minutes", "passengers_per_hour", "destinations",
+    }  # fmt: skip
+    assert Route(**definition(load_route("two-ends"))) == load_route("two-ends")
+
+
+def test_the_legs_share_the_variance_of_the_loop():
+    route = load_route("two-ends")  # 44 minutes of driving, with a standard deviation of 3
+    assert layout(route).spread[:3] ** 2 == pytest.approx([9 * 0.5 / 44, 9 * 7 / 44, 2.5**2])
+    shared = route.replace(stops=[stop.replace(travel_sd_minutes=None) for stop in route.stops])
+    assert (layout(shared).spread ** 2).sum() == pytest.approx(9)
+    fixed = route.replace(stops=[stop.replace(travel_sd_minutes=0) for stop in route.stops])
+    assert not layout(fixed).spread[:-1].any()
+
+
+def test_the_flows_count_layovers():
+    route = load_route("two-ends").replace(loop_sd_minutes=0, overtaking=False)
+    route = route.replace(stops=[stop.replace(travel_sd_minutes=0, hold=False) for stop in route.stops])
+    flows = Flows(route)
+    assert (flows.empty_loop, flows.empty_cycle) == (47, 51)
+    held, alone = (simulate_route(route, b, u, loops=20_000, rng=0) for b, u in [(9, 8), (1, 0)])
+    assert held.mean_loop_minutes == pytest.approx(flows.mean_loop(8), rel=0.005)
+    assert flows.buses_for(8) == pytest.approx((held.mean_loop_minutes + 4) / 8, rel=0.005)
+    assert alone.overloaded
+    assert flows.natural_headway(1) == pytest.approx(alone.mean_loop_minutes + 4, rel=0.05)

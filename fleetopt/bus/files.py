@@ -10,11 +10,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from fleetopt import checks
-from fleetopt.bus.route import Route, fold
+from fleetopt.bus.route import Route, Stop, Timetable, fold
 
 MAX_BYTES = 2_000_000
 TABLES = {
-    "route": ("name", "return_minutes", "travel_cv"),
+    "route": ("name", "return_minutes", "travel_cv", "loop_sd_minutes", "layover_minutes", "overtaking"),
     "service": ("max_wait_minutes", "on_time"),
     "bus": ("capacity", "boarding_seconds", "alighting_seconds"),
     "search": ("buses", "headway_minutes"),
@@ -32,6 +32,7 @@ SLIPS = {
     r"=\s*-?\d+,\d+\s*(,|}|#|$)": "it has a decimal comma; write numbers like 1234.5",
     r"\d\s*%": 'a percentage needs quotes, as in "95%"',
     r"=\s*-?\.\d": "a number needs a digit before its point, as in 0.5",
+    r"(?i)=\s*(?!(?-i:true|false))(true|false|yes|no|on|off)\s*$": "write true or false, in small letters",
 }
 
 
@@ -51,7 +52,9 @@ def example_text(name: str) -> str:
 
 
 def load_route(source: str | os.PathLike[str]) -> Route:
-    """Read a route file. If there is no such file, "three-lots" and "five-lots" give the shipped routes.
+    """Read a route file. If there is no such file, a shipped route's name gives that route.
+
+    The shipped routes are "three-lots", "five-lots" and "two-ends".
 
     The file may be UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends, of at most 2 MB. Letter
     case and stray spaces in keys and stop names do not matter.
@@ -117,22 +120,37 @@ def _tidy(table: dict[str, Any], place: str) -> dict[str, Any]:
     return tidy
 
 
+def _tidy_stop(stop: dict[str, Any], place: str) -> dict[str, Any]:
+    """A key that is added at the end of a file lands in the last stop: say where it belongs."""
+    tidy = _tidy(stop, place)
+    for key in tidy:
+        if key in TABLE_OF and key not in Stop.model_fields:
+            raise ValueError(f"{place}: {key} belongs under [{TABLE_OF[key]}]")
+    return tidy
+
+
 def _flatten(document: dict[str, Any]) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     for name, table in _tidy(document, "at the top").items():
         if name == "stops":
             fields[name] = table if not isinstance(table, list) else [
-                _tidy(stop, f"stop {number}") if isinstance(stop, dict) else stop
+                _tidy_stop(stop, f"stop {number}") if isinstance(stop, dict) else stop
                 for number, stop in enumerate(table, 1)
             ]  # fmt: skip
         elif name in TABLE_OF and not isinstance(table, dict):
             raise ValueError(f"{name} belongs under [{TABLE_OF[name]}]")
-        elif name not in TABLES:
-            raise ValueError(checks.unknown("table", name, [*TABLES, "stops"]))
+        elif name not in (*TABLES, "timetable"):
+            raise ValueError(checks.unknown("table", name, [*TABLES, "stops", "timetable"]))
         elif not isinstance(table, dict):
             raise ValueError(f"{name} must be a table, headed [{name}]")
+        elif name == "timetable":
+            fields[name] = _tidy(table, "[timetable]") or None
         else:
             for key, value in _tidy(table, f"[{name}]").items():
+                if key not in TABLE_OF and key in Stop.model_fields:
+                    raise ValueError(f"[{name}]: {key} belongs to a stop, under its [[stops]]")
+                if key not in TABLE_OF and key in Timetable.model_fields:
+                    raise ValueError(f"[{name}]: {key} belongs under [timetable]")
                 if key not in TABLE_OF:
                     raise ValueError(f"[{name}]: {checks.unknown('key', key, TABLES[name])}")
                 if TABLE_OF[key] != name:
@@ -163,6 +181,8 @@ def _explain_field(error: Any, fields: dict[str, Any]) -> str:
     else:
         rule = re.sub(r"^\w+ should", "must", error["msg"]).split(",")[0]
         cause = f"{rule}, not {error['input']!r:.60}"
+    if place and place[0] == "timetable":
+        return " ".join(["[timetable]", *place[1:2]]) + f": {cause}"
     if place == ["stops"]:
         return cause if cause.startswith("stop ") else f"[[stops]]: {cause}"
     if place and place[0] == "stops":

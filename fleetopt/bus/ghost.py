@@ -1,25 +1,15 @@
 """The ghost simulator as a Markov model, and a route as a problem."""
 
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fleetopt import checks
-from fleetopt.bus import kernel
+from fleetopt.bus import kernel, traffic
+from fleetopt.bus.kernel import Fleet
 from fleetopt.bus.layout import Flows, layout
-from fleetopt.bus.route import MAX_BUSES, MAX_MINUTES, Route, late_limit
+from fleetopt.bus.route import MAX_BUSES, MAX_MINUTES, Route, definition, late_limit
 from fleetopt.problem import Array, Problem
-
-
-@dataclass
-class Fleet:
-    """The whole state of a run. Its size depends on the stops and buses, and never on the queues."""
-
-    checkpoint: Array
-    stops: Array
-    returns: Array
-    riders: NDArray[np.int64]
 
 
 class Ghost:
@@ -33,21 +23,21 @@ class Ghost:
     def __init__(self, route: Route) -> None:
         self.route = route
         self.layout, self.flows = layout(route), Flows(route)
-        shares = self.layout.shares
-        remaining = np.cumsum(shares[:, ::-1], axis=1)[:, ::-1]
-        self.splits = np.divide(shares, remaining, out=np.zeros_like(shares), where=shares > 0)
+        self.destinations = kernel.destinations(self.layout.shares)
 
-    def _defined_by(self) -> dict[str, Route]:
+    def _defined_by(self) -> dict[str, Any]:
         """What a folder of trials records of this model."""
-        return {"route": self.route}
+        return {"route": definition(self.route)}
 
     def start(self, b: int, rng: np.random.Generator) -> Fleet:
         """Empty stops, and empty buses at the checkpoint."""
         buses, count = checks.whole("buses", b, 1, MAX_BUSES), len(self.route.stops)
-        checkpoint = np.zeros(4)
-        checkpoint[kernel.DEPARTED] = -np.inf
         return Fleet(
-            checkpoint, np.zeros((4, count)), np.zeros(buses), np.zeros((buses, count + 1), np.int64)
+            traffic=traffic.start(self.layout, buses, rng),
+            stops=np.zeros((3, count)),
+            riders=np.zeros((buses, count), np.int64),
+            loads=np.zeros(buses, np.int64),
+            late=np.zeros(buses),
         )
 
     def advance(
@@ -61,13 +51,29 @@ class Ghost:
         """Run some loops, and return their totals by stop."""
         return self._run(state, u, loops, 0.0, np.zeros(0), rng)
 
+    def record(self, state: Fleet, u: float, loops: int, rng: np.random.Generator) -> Array:
+        """Run until the next `loops` departures are back, and return their rows of a `traffic.Log`."""
+        rows = np.full((loops, 2 * len(self.route.stops) + 3), np.nan)
+        log = traffic.Log(int(state.traffic.checkpoint[traffic.DEPARTURES]), rows)
+        while unfinished := int(np.isnan(rows[:, -2]).sum()):
+            self._run(state, u, unfinished, 0.0, np.zeros(0), rng, log)
+        return rows
+
     def _run(
-        self, state: Fleet, u: float, loops: int, window: float, late: Array, rng: np.random.Generator
+        self,
+        state: Fleet,
+        u: float,
+        loops: int,
+        window: float,
+        late: Array,
+        rng: np.random.Generator,
+        log: traffic.Log | None = None,
     ) -> Array:
-        totals = np.zeros((6, len(self.route.stops)))
-        fleet = (state.checkpoint, state.stops, state.returns, state.riders)
-        headway = checks.real("headway", u, 0, MAX_MINUTES)
-        kernel.run(self.layout, self.splits, *fleet, headway, loops, float(window), late, totals, rng)
+        totals = np.zeros((kernel.VISITS + 1, len(self.route.stops)))
+        headway, log = checks.real("headway", u, 0, MAX_MINUTES), log or traffic.NO_LOG
+        kernel.run(
+            self.layout, self.destinations, state, headway, loops, float(window), late, totals, log, rng
+        )
         return totals
 
 

@@ -4,15 +4,21 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fleetopt.bus.route import MAX_BUSES, MAX_MINUTES, Route, empty_loop_minutes
+from fleetopt.bus.route import MAX_BUSES, MAX_MINUTES, Route, driving_minutes, empty_loop_minutes
 from fleetopt.problem import Array
+
+STEADY = 1e-6  # a leg with a smaller coefficient of variation is fixed: rounding would spoil its gamma draw
 
 
 class Layout(NamedTuple):
-    """Everything in minutes. `travel` ends with the leg back to the checkpoint."""
+    """Everything in minutes. `travel`, `spread`, `layover` and `hold` end with the checkpoint's entry."""
 
-    travel: Array
+    travel: Array  # the mean of the leg that leads here
+    spread: Array  # its standard deviation
+    layover: Array
+    hold: NDArray[np.bool_]
     dwell: Array
     rate: Array
     shares: Array  # [origin, destination]
@@ -20,15 +26,26 @@ class Layout(NamedTuple):
     boarding: float
     alighting: float
     max_wait: float
-    travel_cv: float
+    overtaking: bool
 
 
 def layout(route: Route) -> Layout:
     stops = route.stops
     weights = np.array([[stop.destinations.get(other.name, 0.0) for other in stops] for stop in stops])
     totals = weights.sum(axis=1, keepdims=True)
+    travel = np.array([stop.travel_minutes for stop in stops] + [route.return_minutes])
+    spread = route.travel_cv * travel
+    if route.loop_sd_minutes:
+        spread = route.loop_sd_minutes * np.sqrt(travel / driving_minutes(route))
+    for s, stop in enumerate(stops):
+        if stop.travel_sd_minutes is not None:
+            spread[s] = stop.travel_sd_minutes
+    spread[spread <= STEADY * travel] = 0.0
     return Layout(
-        travel=np.array([stop.travel_minutes for stop in stops] + [route.return_minutes]),
+        travel=travel,
+        spread=spread,
+        layover=np.array([stop.layover_minutes for stop in stops] + [route.layover_minutes]),
+        hold=np.array([stop.hold for stop in stops] + [True]),
         dwell=np.array([stop.min_dwell_minutes for stop in stops]),
         rate=np.array([stop.passengers_per_hour / 60 for stop in stops]),
         shares=np.divide(weights, totals, out=np.zeros_like(weights), where=totals > 0),
@@ -36,7 +53,7 @@ def layout(route: Route) -> Layout:
         boarding=route.boarding_seconds / 60,
         alighting=route.alighting_seconds / 60,
         max_wait=route.max_wait_minutes,
-        travel_cv=route.travel_cv if route.travel_cv > 1e-9 else 0.0,
+        overtaking=route.overtaking and bool(spread.any()),  # on fixed legs no bus can gain on another
     )
 
 
@@ -51,15 +68,28 @@ class Flows:
         self.full_headway = route.capacity / peak if peak > 0 else math.inf  # the busiest leg fills every bus
         self.work = float(arrays.rate.sum()) * (arrays.boarding + arrays.alighting)  # buses standing at stops
         self.empty_loop = empty_loop_minutes(route)
+        self.empty_cycle = self.empty_loop + route.layover_minutes  # from one departure to the bus's next
         # A stop serves one bus at a time, so no fleet helps where the doors alone need all of its time.
         doors = trips.sum(axis=1) * arrays.boarding + trips.sum(axis=0) * arrays.alighting
         self.jammed = [stop.name for stop, share in zip(route.stops, doors, strict=True) if share >= 1]
 
     def natural_headway(self, buses: int) -> float:
         """About the mean gap between departures when no bus is held."""
-        light = self.empty_loop / (buses - self.work) if buses > self.work else math.inf
-        full = self.empty_loop + self.work * self.full_headway if self.work else self.empty_loop
+        light = self.empty_cycle / (buses - self.work) if buses > self.work else math.inf
+        full = self.empty_cycle + self.work * self.full_headway if self.work else self.empty_cycle
         return min(light, full / buses)
+
+    def mean_loop(self, headway: float) -> float:
+        """About the mean loop when buses leave every `headway` minutes.
+
+        It leaves out holding at stops and waiting behind other buses, and counts a minimum dwell on top of
+        the time at the doors.
+        """
+        return self.empty_loop + self.work * min(headway, self.full_headway)
+
+    def buses_for(self, headway: float) -> float:
+        """About the fleet that can just keep up a headway above 0, with no time to spare."""
+        return (self.mean_loop(headway) + self.route.layover_minutes) / headway
 
     def headway_range(self) -> tuple[float, float]:
         """From no holding to the headway that alone breaks the promise, or 99% of the one that fills a leg.
@@ -84,5 +114,5 @@ class Flows:
         covered = route.max_wait_minutes + min(
             s.min_dwell_minutes for s in route.stops if s.passengers_per_hour
         )
-        gap = min(self.full_headway, covered + (1 - route.on_time) * self.empty_loop / 100) / 2
-        return 1, math.ceil(min(3 * (self.empty_loop / gap + self.work), MAX_BUSES))
+        gap = min(self.full_headway, covered + (1 - route.on_time) * self.empty_cycle / 100) / 2
+        return 1, math.ceil(min(3 * (self.empty_cycle / gap + self.work), MAX_BUSES))

@@ -4,6 +4,7 @@ import unicodedata
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from fleetopt import checks
@@ -12,6 +13,8 @@ MAX_STOPS = 200
 MAX_BUSES = 10_000
 MAX_MINUTES = 100_000
 MIN_LOOP_MINUTES = 0.01
+MAX_CV = 10  # beyond it a gamma time is nearly always 0, and no run could find its mean
+FURTHER_KEYS = {"overtaking", "layover_minutes", "loop_sd_minutes", "travel_sd_minutes", "hold", "timetable"}
 
 
 def fold(name: str) -> str:
@@ -56,6 +59,17 @@ def _text(value: Any) -> Any:
     return value
 
 
+def _switch(value: Any) -> Any:
+    """Read true, "True" and "yes" alike. A number is refused: `hold = 1` may be meant as minutes."""
+    words = {"true": True, "yes": True, "false": False, "no": False}
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, str) and fold(value) in words:
+        return words[fold(value)]
+    raise ValueError(f"must be true or false, not {value!r:.60}")
+
+
+Switch = Annotated[bool, BeforeValidator(_switch)]
 Amount = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_number)]
 Minutes = Annotated[Amount, Field(le=MAX_MINUTES)]
 Seconds = Annotated[Amount, Field(le=3600)]
@@ -92,6 +106,12 @@ class Stop(_Checked):
     passengers_per_hour : float
     destinations : dict
         Stop names and their weights; needed where passengers arrive.
+    travel_sd_minutes : float, optional
+        The standard deviation of the leg to this stop, in place of the route's spread.
+    layover_minutes : float
+        A fixed break on arrival, before any holding or service.
+    hold : bool
+        Whether a bus is released to serve this stop no sooner than one headway after the last one was.
     """
 
     name: Annotated[Name, Field(min_length=1)]
@@ -99,12 +119,38 @@ class Stop(_Checked):
     min_dwell_minutes: Minutes = 0.0
     passengers_per_hour: Annotated[Amount, Field(le=10**7)] = 0.0
     destinations: dict[str, Annotated[Amount, Field(le=10**12)]] = Field(default_factory=dict)
+    travel_sd_minutes: Minutes | None = None
+    layover_minutes: Minutes = 0.0
+    hold: Switch = False
 
     @model_validator(mode="after")
     def _has_somewhere_to_go(self) -> Self:
         if self.passengers_per_hour > 0 and not sum(self.destinations.values()) > 0:
             raise ValueError("passengers arrive here, so destinations needs a stop with a weight above 0")
         return self
+
+    @model_validator(mode="after")
+    def _spread_fits_the_leg(self) -> Self:
+        if (self.travel_sd_minutes or 0) > MAX_CV * self.travel_minutes:
+            raise ValueError(
+                f"travel_sd_minutes is {self.travel_sd_minutes:g}, but may be at most {MAX_CV} times "
+                f"travel_minutes, which is {self.travel_minutes:g}"
+            )
+        return self
+
+
+class Timetable(_Checked):
+    """What is run today. It never affects the model; answers are set beside it.
+
+    Parameters
+    ----------
+    round_trip_minutes, headway_minutes : float, optional
+    buses : int, optional
+    """
+
+    round_trip_minutes: Annotated[Minutes, Field(gt=0)] | None = None
+    headway_minutes: Annotated[Minutes, Field(gt=0)] | None = None
+    buses: Buses | None = None
 
 
 class Route(_Checked):
@@ -126,11 +172,20 @@ class Route(_Checked):
         The coefficient of variation of every leg's gamma travel time; 0 for fixed times.
     buses, headway_minutes : (low, high), optional
         Where to search; derived from the route if left out.
+    overtaking : bool
+        Whether buses may pass each other between stops.
+    layover_minutes : float
+        A fixed break on reaching the checkpoint, before any holding.
+    loop_sd_minutes : float
+        The standard deviation of a whole loop's driving, in place of `travel_cv`. The legs share its
+        variance in proportion to their times.
+    timetable : Timetable or dict, optional
+        What is run today: `round_trip_minutes`, `headway_minutes` and `buses`, each optional.
     """
 
     name: Name = ""
     return_minutes: Minutes
-    travel_cv: Annotated[Amount, Field(le=10)] = 0.0
+    travel_cv: Annotated[Amount, Field(le=MAX_CV)] = 0.0
     max_wait_minutes: Minutes
     on_time: Annotated[float, BeforeValidator(_share)]
     capacity: Annotated[int, Field(ge=1, le=10**6), BeforeValidator(_number)]
@@ -139,6 +194,10 @@ class Route(_Checked):
     stops: tuple[Stop, ...]
     buses: tuple[Buses, Buses] | None = None
     headway_minutes: tuple[Minutes, Minutes] | None = None
+    overtaking: Switch = False
+    layover_minutes: Minutes = 0.0
+    loop_sd_minutes: Minutes = 0.0
+    timetable: Timetable | None = None
 
     @field_validator("stops", mode="before")
     @classmethod
@@ -194,9 +253,40 @@ class Route(_Checked):
             raise ValueError(f"the loop must take at least {MIN_LOOP_MINUTES} minutes: set travel_minutes")
         return self
 
+    @model_validator(mode="after")
+    def _has_one_spread(self) -> Self:
+        if self.travel_cv and self.loop_sd_minutes:
+            raise ValueError("travel_cv and loop_sd_minutes both set the spread of driving times; keep one")
+        if self.loop_sd_minutes > MAX_CV * (driving := driving_minutes(self)):
+            raise ValueError(
+                f"loop_sd_minutes is {self.loop_sd_minutes:g}, but may be at most {MAX_CV} times "
+                f"the loop's driving time, which is {driving:g} minutes"
+            )
+        return self
+
+
+def driving_minutes(route: Route) -> float:
+    return route.return_minutes + sum(stop.travel_minutes for stop in route.stops)
+
 
 def empty_loop_minutes(route: Route) -> float:
-    return route.return_minutes + sum(stop.travel_minutes + stop.min_dwell_minutes for stop in route.stops)
+    """The mean loop of a lone bus with no passengers. The checkpoint's layover is no part of a loop."""
+    return route.return_minutes + sum(
+        stop.travel_minutes + stop.min_dwell_minutes + stop.layover_minutes for stop in route.stops
+    )
+
+
+def definition(route: Route) -> dict[str, Any]:
+    """The route as plain data, less the timetable and the further rules that it does not use.
+
+    A folder of trials records this, so a key that joins the format must leave other routes' records alone.
+    """
+
+    def used(part: Route | Stop) -> dict[str, Any]:
+        fields = type(part).model_fields
+        return {key: value for key, value in part if key not in FURTHER_KEYS or value != fields[key].default}
+
+    return used(route.replace(timetable=None)) | {"stops": [used(stop) for stop in route.stops]}
 
 
 def late_limit(route: Route) -> float:

@@ -4,10 +4,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from fleetopt import checks
-from fleetopt.bus import kernel
+from fleetopt.bus import kernel, traffic
 from fleetopt.bus.ghost import Ghost
 from fleetopt.bus.route import Route
 from fleetopt.estimators import long_run_variance
@@ -49,7 +50,8 @@ class Service:
     mean_wait_minutes : float or None
         None if a stop is overloaded, since the wait then grows without bound.
     mean_loop_minutes : float
-        Without holding at the checkpoint.
+        From leaving the checkpoint to reaching it again: with the stops' layovers and holding, and
+        without the checkpoint's.
     overloaded : bool
         Whether some stop is offered no more seats than it has passengers.
     settled : bool
@@ -87,13 +89,14 @@ def simulate_route(
         parts = [min(LOOPS, size - done) for done in range(0, size, LOOPS)]  # Ctrl-C acts between parts
         batches.append(np.sum([model.run_loops(state, headway, part, random) for part in parts], axis=0))
         clocks.append(state.stops[kernel.JUDGED].copy())
-        driven.append(state.checkpoint[kernel.DRIVEN])
+        driven.append(state.traffic.checkpoint[[traffic.DRIVEN, traffic.LOOPS]])
 
     kept, rate = loops - marks[0], model.layout.rate
     late = np.array(batches[1:])[:, kernel.LATE]  # [batch, stop], as are the minutes
     minutes, totals = np.diff(clocks, axis=0), np.sum(batches[1:], axis=0)
     overloaded = (rate > 0) & (totals[kernel.SEATS] <= rate * minutes.sum(axis=0) * (1 + 1e-4))
     waits = totals[kernel.WAITED] / np.maximum(totals[kernel.CARRIED], 1e-300)
+    visits, (driving, finished) = np.maximum(totals[kernel.VISITS], 1), driven[-1] - driven[0]
     stops = []
     for s, stop in enumerate(route.stops):
         share, interval, _ = _ratio(late[:, s], minutes[:, s], kept) if rate[s] else (None, None, True)
@@ -103,8 +106,8 @@ def simulate_route(
                 late_share=share,
                 late_share_interval=interval,
                 mean_wait_minutes=float(waits[s]) if rate[s] and not overloaded[s] else None,
-                mean_load=float(totals[kernel.LOAD, s] / kept),
-                full_share=float(totals[kernel.FULL, s] / kept),
+                mean_load=float(totals[kernel.LOAD, s] / visits[s]),
+                full_share=float(totals[kernel.FULL, s] / visits[s]),
                 overloaded=bool(overloaded[s]),
             )
         )
@@ -115,7 +118,7 @@ def simulate_route(
         late_share=share,
         late_share_interval=interval,
         mean_wait_minutes=None if overloaded.any() else float(waits @ rate / rate.sum()),
-        mean_loop_minutes=float((driven[-1] - driven[0]) / kept),
+        mean_loop_minutes=float(driving / finished),
         overloaded=bool(overloaded.any()),
         settled=settled and marks[0] >= 5 * buses,
         loops=loops,
@@ -138,14 +141,20 @@ def _ratio(late: Array, arrivals: Array, loops: int) -> tuple[float, tuple[float
     return share, (max(share - half, 0.0), min(upper, 1.0)), freedom >= 4
 
 
-def trajectories(route: Route, buses: int, headway: float, loops: int, rng: Seed = None) -> Array:
-    """Times [loop, event] after a warm-up: departure, arrival at and leaving of each stop, return."""
+def journeys(
+    route: Route, buses: int, headway: float, loops: int, rng: Seed = None
+) -> tuple[Array, NDArray[np.int64]]:
+    """The times [loop, event] of some loops after a warm-up, in order of departure, and each loop's bus.
+
+    The events are the departure, the arrival at and the leaving of each stop, and the return.
+    """
     random, model = generator(rng), Ghost(route)
     state = model.start(buses, random)
     model.run_loops(state, headway, 50 * buses, random)
-    rows = []
-    for loop in range(loops):
-        model.run_loops(state, headway, 1, random)
-        visits = state.stops[[kernel.ARRIVED, kernel.LEFT]].T.ravel()
-        rows.append([state.checkpoint[kernel.DEPARTED], *visits, state.returns[loop % buses]])
-    return np.asarray(np.subtract(rows, rows[0][0]))
+    log = model.record(state, headway, checks.whole("loops", loops, 1), random)
+    return log[:, :-1] - log[0, 0], log[:, -1].astype(np.int64)
+
+
+def trajectories(route: Route, buses: int, headway: float, loops: int, rng: Seed = None) -> Array:
+    """The times of `journeys`."""
+    return journeys(route, buses, headway, loops, rng)[0]

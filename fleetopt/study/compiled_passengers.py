@@ -1,11 +1,19 @@
-"""A passenger-level loop compiled as the ghost is, to tell the ghost's gain from the compiler's."""
+"""A passenger-level simulator that is as fast as we can make it, to tell what the ghost idea itself is worth.
+
+It has every advantage that the ghost has: the compiler, the sweep that needs no event list, the fast random
+draws and the alias tables. It stores no queue either, but draws each passenger as the one ahead boards. It
+counts late passengers and nothing else, while the ghost also keeps waits and loads.
+"""
 
 import numpy as np
-from numba import njit
 
-from fleetopt.bus.kernel import leg
-from fleetopt.bus.layout import Layout, layout
+from fleetopt.bus import draws, traffic
+from fleetopt.bus.compiling import compiled
+from fleetopt.bus.ghost import Ghost
+from fleetopt.bus.kernel import LEFT, Fleet
+from fleetopt.bus.layout import Layout
 from fleetopt.bus.route import Route
+from fleetopt.bus.traffic import LOOPS, READY, SENT
 from fleetopt.problem import Array
 
 
@@ -14,46 +22,65 @@ def late_shares(route: Route, buses: int, headway: float, loops: int, batches: i
 
     Stranded passengers are not counted, so the route must not be overloaded.
     """
-    arrays = layout(route)
-    cumulative = arrays.shares.cumsum(axis=1)
-    return _run(arrays, cumulative, buses, float(headway), loops, batches, np.random.default_rng(seed))
+    model, rng = Ghost(route), np.random.default_rng(seed)
+    arrays, tables, fleet = model.layout, model.destinations.tables, model.start(buses, rng)
+    with np.errstate(divide="ignore"):
+        first_in_line = rng.standard_exponential(len(arrays.rate)) / arrays.rate
+    counts = np.array(
+        [
+            _run(arrays, tables, fleet, first_in_line, float(headway), loops, traffic.NO_LOG, rng)
+            for _ in range(batches)
+        ]
+    )
+    return np.asarray(counts[:, 0] / np.maximum(counts[:, 1], 1))
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def _run(
     route: Layout,
-    cumulative: Array,
-    buses: int,
+    tables: draws.Words,
+    fleet: Fleet,
+    first_in_line: Array,
     headway: float,
     loops: int,
-    batches: int,
+    log: traffic.Log,
     rng: np.random.Generator,
-) -> Array:
-    travel, dwell, rates, _, capacity, boarding, alighting, max_wait, cv = route
-    count = len(rates)
-    first_in_line = rng.standard_exponential(count) / rates  # the rest of a queue is drawn as it boards
-    left, returns, riders = np.zeros(count), np.zeros(buses), np.zeros((buses, count + 1), np.int64)
-    late, served, departure = np.zeros(batches), np.zeros(batches), -np.inf
-    for loop in range(loops * batches):
-        bus, batch = loop % buses, loop // loops
-        now = departure = max(returns[bus], departure + headway)
-        load = riders[bus, count]
-        for s in range(count):
-            now = max(now + leg(travel[s], cv, rng), left[s])
-            stay = now + dwell[s]
-            opens = now = now + riders[bus, s] * alighting
-            load -= riders[bus, s]
-            riders[bus, s] = 0
-            while load < capacity and first_in_line[s] <= max(now, stay):
-                now = max(now, first_in_line[s]) + boarding
-                late[batch] += opens - first_in_line[s] > max_wait
-                served[batch] += 1
-                pick, destination = rng.random() * cumulative[s, -1], 0
-                while cumulative[s, destination] <= pick:
-                    destination += 1
-                riders[bus, destination] += 1
-                load += 1
-                first_in_line[s] += rng.standard_exponential() / rates[s]
-            left[s] = now = max(now, stay)
-        returns[bus], riders[bus, count] = now + leg(travel[count], cv, rng), load
-    return late / served
+) -> tuple[int, int]:
+    moving, riders, last = fleet.traffic, fleet.riders, len(route.rate)
+    checkpoint, late, served = moving.checkpoint, 0, 0
+    goal = checkpoint[LOOPS] + loops
+    while checkpoint[LOOPS] < goal:
+        for rank in range(int(min(checkpoint[READY], goal - checkpoint[LOOPS]))):
+            traffic.depart(moving, traffic.release(route, moving, last, rank, headway))
+        stream, place, count = draws.seed(rng), last, int(checkpoint[SENT])
+        for s in range(last + 1):
+            stream = traffic.move(route, moving, place, count, log, stream)
+            place, count = s, traffic.ready(route, moving, s)
+            if s == last:
+                break
+            now, arrival, gap, dwell = (
+                fleet.stops[LEFT, s],
+                first_in_line[s],
+                1 / route.rate[s],
+                route.dwell[s],
+            )
+            for rank in range(count):
+                bus = moving.lines[s, rank]
+                moving.released[s] = released = traffic.release(route, moving, s, rank, headway)
+                now = max(now, released)
+                stay = now + dwell
+                now += riders[bus, s] * route.alighting
+                deadline, load = now - route.max_wait, fleet.loads[bus] - riders[bus, s]
+                riders[bus, s] = 0
+                while load < route.capacity and arrival <= max(now, stay):
+                    now = max(now, arrival) + route.boarding
+                    late, served, load = late + (arrival < deadline), served + 1, load + 1
+                    destination, stream = draws.pick(tables, s, stream)
+                    riders[bus, destination] += 1
+                    step, stream = draws.exponential(stream)
+                    arrival += step * gap
+                fleet.loads[bus] = load
+                moving.times[s, rank] = now = max(now, stay)
+            fleet.stops[LEFT, s], first_in_line[s] = now, arrival
+        checkpoint[READY], checkpoint[SENT] = count, 0
+    return late, served
