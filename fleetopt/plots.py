@@ -15,6 +15,7 @@ from fleetopt.problem import Array
 # The Okabe-Ito colours. Series differ in marker too, so that colour is never the only cue.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+MOST_NAMES = 14  # of stops, along one axis
 STYLE: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.top": False,
@@ -71,24 +72,39 @@ def _percent(share: float, position: int) -> str:
 
 
 def headway_curves(
-    route: Route, curves: Sequence[Sequence[Service]], chosen: Service | None = None, label: str = "this plan"
+    route: Route,
+    curves: Sequence[Sequence[Service]],
+    chosen: Service | None = None,
+    label: str = "this plan",
+    close_up: bool = False,
 ) -> Figure:
-    canvas, axes = figure()
-    for index, curve in enumerate(curves):
-        headways = [service.headway_minutes for service in curve]
-        shares = [service.late_share for service in curve]
-        fleet = f"{curve[0].buses} bus" + "es" * (curve[0].buses > 1)
-        axes.plot(headways, shares, label=fleet, markevery=2, **series(index))
-        low, high = np.transpose([service.late_share_interval for service in curve])
-        axes.fill_between(headways, low, high, color=series(index)["color"], alpha=0.2, linewidth=0)
-    level(axes, late_limit(route), "limit")
-    if chosen:
-        axes.plot(chosen.headway_minutes, chosen.late_share, "k*", markersize=13, label=label)
+    """One curve for each fleet. `close_up` adds a panel on their lowest points, where fleets differ."""
+    canvas, panels = figure(rows=1 + close_up, height=5.8 if close_up else 3.8, squeeze=False)
+    limit = late_limit(route)
+    for axes in panels[:, 0]:
+        for index, curve in enumerate(curves):
+            headways = [service.headway_minutes for service in curve]
+            shares = [service.late_share for service in curve]
+            fleet = f"{curve[0].buses} bus" + "es" * (curve[0].buses > 1)
+            axes.plot(headways, shares, label=fleet, markevery=2, **series(index))
+            low, high = np.transpose([service.late_share_interval for service in curve])
+            axes.fill_between(headways, low, high, color=series(index)["color"], alpha=0.2, linewidth=0)
+        level(axes, limit, "limit")
+        if chosen:
+            axes.plot(chosen.headway_minutes, chosen.late_share, "k*", markersize=13, label=label)
+        axes.set(xlabel="Headway u (minutes)", ylabel="Late passengers, G(u, b)")
+        axes.yaxis.set_major_formatter(_percent)
     typical = max(float(np.median([service.late_share for service in curve])) for curve in curves)
-    axes.set(xlabel="Headway u (minutes)", ylabel="Late passengers, G(u, b)")
-    axes.set_ylim(0, min(max(1.8 * typical, 2.5 * late_limit(route)), 1.02))
-    axes.yaxis.set_major_formatter(_percent)
-    canvas.legend(loc="outside right upper")
+    panels[0, 0].set_ylim(0, min(max(1.8 * typical, 2.5 * limit), 1.02))
+    if close_up:
+        lowest = [min(curve, key=lambda service: service.late_share) for curve in curves]
+        lowest += [chosen] if chosen else []
+        shares = [limit, *(service.late_share for service in lowest)]
+        headways = [service.headway_minutes for service in lowest]
+        panels[1, 0].set(title="Close-up", ylim=(0.85 * min(shares), 1.2 * max(shares)))
+        if max(headways) > 0:
+            panels[1, 0].set_xlim(0.92 * min(headways), 1.1 * max(headways))
+    canvas.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside right upper")
     return canvas
 
 
@@ -122,7 +138,10 @@ def route_diagram(route: Route) -> Figure:
 
 
 def service_by_stop(route: Route, service: Service) -> Figure:
+    """A named bar for each stop or, on a long route, the late share and the load along the route."""
     stops = [stop for stop in service.stops if stop.late_share is not None]
+    if len(stops) > MOST_NAMES:
+        return _profile(route, service)
     canvas, axes = figure(height=1.2 + 0.28 * len(stops))
     shares = np.array([stop.late_share for stop in stops])
     spread = np.abs(np.array([stop.late_share_interval for stop in stops]).T - shares)
@@ -136,18 +155,49 @@ def service_by_stop(route: Route, service: Service) -> Figure:
     return canvas
 
 
-def time_distance(route: Route, buses: int, runs: Mapping[float, Array]) -> Figure:
-    """One panel for each headway in `runs`, from `fleetopt.bus.service.trajectories`."""
-    canvas, panels = figure(rows=len(runs), height=2.7 * len(runs), squeeze=False, sharex=True)
+def _profile(route: Route, service: Service) -> Figure:
+    canvas, (late, load) = figure(rows=2, height=5, sharex=True)
+    served = {number: stop for number, stop in enumerate(service.stops, 1) if stop.late_share is not None}
+    shares = np.array([stop.late_share for stop in served.values()])
+    spread = np.abs(np.array([stop.late_share_interval for stop in served.values()]).T - shares)
+    late.bar(list(served), shares, yerr=spread, error_kw={"linewidth": 0.8})
+    level(late, late_limit(route), "limit")
+    late.set(ylabel="Late passengers")
+    late.yaxis.set_major_formatter(_percent)
+    numbers = np.arange(1, len(route.stops) + 1)
+    load.bar(numbers, [stop.mean_load for stop in service.stops], color=COLOURS[2])
+    load.set(xlabel="Stop, numbered from the checkpoint", ylabel="Mean load leaving")
+    load.set_xlim(0.2, len(numbers) + 0.8)
+    load.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10], nbins=MOST_NAMES)
+    for index, number in enumerate(numbers[[stop.hold for stop in route.stops]]):
+        late.axvline(number, color=COLOURS[1], linestyle=":", label=None if index else "holding stop")
+    canvas.legend(loc="outside upper right", ncols=2)
+    return canvas
+
+
+def time_distance(
+    route: Route, buses: int, runs: Mapping[float, Array], drivers: Mapping[float, Any] | None = None
+) -> Figure:
+    """One panel for each headway in `runs`, from `fleetopt.bus.service.journeys`.
+
+    `drivers` gives each loop's bus, for a route on which buses do not keep their order.
+    """
+    canvas, panels = figure(rows=len(runs), height=2.9 * len(runs), squeeze=False, sharex=True)
     legs = np.array([stop.travel_minutes for stop in route.stops] + [route.return_minutes])
-    places = np.maximum(legs, 0.07 * (legs.sum() or 1)).cumsum()  # short legs are stretched to fit a label
+    places = np.r_[0, np.maximum(legs, (legs.sum() or 1) / max(len(legs), MOST_NAMES)).cumsum()]
     names = ["Checkpoint", *(literal(stop.name) for stop in route.stops), "Checkpoint"]
-    every = 1 + len(names) // 14
+    held = [0, len(legs), *(number for number, stop in enumerate(route.stops, 1) if stop.hold)]
+    named: list[int] = []  # the holding points first, and then any stop that there is room for
+    for place in [*held, *range(len(legs))]:
+        if all(abs(places[place] - places[other]) > places[-1] / (MOST_NAMES + 6) for other in named):
+            named.append(place)
     for axes, (headway, times) in zip(panels[:, 0], runs.items(), strict=True):
-        for loop, row in enumerate(times):
-            colour, width, layer = (COLOURS[0], 0.9, 2) if loop % buses else (COLOURS[1], 2, 3)
-            axes.plot(row, [0, *places[:-1].repeat(2), places[-1]], color=colour, lw=width, zorder=layer)
-        axes.set_yticks([0, *places][::every], names[::every], fontsize=8)
+        numbers = drivers[headway] if drivers else np.arange(len(times)) % buses
+        for number, row in zip(numbers, times, strict=True):
+            other = (COLOURS[0], 0.9 if len(times) < 50 else 0.5, 2)
+            colour, width, layer = (COLOURS[1], 2, 3) if number == numbers[0] else other
+            axes.plot(row, places.repeat(2)[1:-1], color=colour, lw=width, zorder=layer)
+        axes.set_yticks(places[named], [names[place] for place in named], fontsize=8)
         holding = f"Headway {headway:.4g} minutes" if headway else "No holding"
         axes.set(title=f"{holding} (the thick line follows one bus)", ylabel="Place on the loop")
     panels[-1, 0].set_xlabel("Time (minutes)")

@@ -4,7 +4,7 @@ import json
 import os
 import signal
 import sys
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -23,6 +23,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("route", metavar="ROUTE", help=flags.ROUTE)
     parser.add_argument("--report", metavar="FILE.html", help="also write a self-contained page with figures")
     flags.add_search(parser)
+    parser.add_argument(
+        "--tolerance",
+        type=_share,
+        default=0.0,
+        metavar="T",
+        help="a margin on the late share within which either verdict will do, as 0.002 or 0.2%% (none)",
+    )
     flags.add_seed(parser)
     flags.add_json(parser)
 
@@ -37,6 +44,7 @@ def run(arguments: Namespace) -> bool:
             arguments.method,
             confidence=arguments.confidence,
             budget=arguments.budget,
+            tolerance=arguments.tolerance,
             rng=arguments.seed,
             callback=callback,
         )
@@ -44,14 +52,21 @@ def run(arguments: Namespace) -> bool:
     record = {
         "buses": plan.buses,
         "headway_minutes": plan.headway_minutes,
+        "longest_headway_minutes": plan.longest_headway_minutes,
         "certified": plan.certified,
+        "guarantee": result.guarantee,
+        "tolerance": result.tolerance,
         "confidence": result.confidence,
         "open_buses": result.open_range,
         "feasible_headways_minutes": result.feasible_controls,
+        "searched_headways_minutes": plan.searched_headways,
         "resolution_minutes": result.resolution,
         "observations": result.observations,
         "limiting_stop": plan.limiting_stop,
         "service": plan.service and asdict(plan.service),
+        "timetable": route.timetable and dict(route.timetable),
+        "today": plan.today and asdict(plan.today),
+        "notes": result.notes,
         "message": str(plan),
     }
     print(json.dumps(record, indent=2) if arguments.json else plan, flush=True)
@@ -59,6 +74,14 @@ def run(arguments: Namespace) -> bool:
         fleetopt.write_report(plan, arguments.report, rng=arguments.seed)
         print(f"Wrote {arguments.report}", file=sys.stderr)
     return plan.service is None
+
+
+def _share(text: str) -> float:
+    number = text.strip().removesuffix("%")
+    try:
+        return float(number) if number == text.strip() else float(f"{float(number) / 100:.15g}")
+    except ValueError:
+        raise ArgumentTypeError(f"must be a share such as 0.002 or 0.2%, not {text!r}") from None
 
 
 def _check_report_path(report: Path, route: Path) -> None:

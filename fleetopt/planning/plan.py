@@ -3,17 +3,16 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from fleetopt.bus.ghost import route_problem
 from fleetopt.bus.layout import Flows
-from fleetopt.bus.route import Route
-from fleetopt.bus.service import LOOPS, Service, simulate_route
-from fleetopt.planning import wording
+from fleetopt.bus.route import Route, late_limit
+from fleetopt.bus.service import Service, simulate_route
+from fleetopt.planning import guidance, today, wording
+from fleetopt.planning.effort import affordable_loops
+from fleetopt.planning.search import search
 from fleetopt.problem import Seed
 from fleetopt.result import Result
 from fleetopt.sampling import generator
-from fleetopt.solver import Method, solve
+from fleetopt.solver import Method
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +24,9 @@ class Plan:
     buses : int or None
         None if no fleet in the range was found to be enough.
     headway_minutes : float or None
+        The headway to run: of those shown to work, the one with the fewest late passengers.
+    longest_headway_minutes : float or None
+        The longest headway shown to work with that fleet, which runs the fewest departures.
     certified : bool
     service : Service or None
         A separate run at the answer or, if there is none, at the largest fleet and the best headway
@@ -32,7 +34,11 @@ class Plan:
     limiting_stop : str or None
         In that run, the stop with the most late passengers; an overloaded stop comes first.
     result : Result
-        The solver's result, with its bounds.
+        The solver's result, with its bounds, guarantee and notes.
+    today : Service or None
+        A run of the timetable's fleet and headway, if the route gives both.
+    searched_headways : (float, float)
+        The range of headways, in minutes, that the search covered.
     """
 
     route: Route = field(repr=False)
@@ -42,9 +48,24 @@ class Plan:
     service: Service | None = field(repr=False)
     limiting_stop: str | None
     result: Result = field(repr=False)
+    longest_headway_minutes: float | None = None
+    today: Service | None = field(default=None, repr=False)
+    searched_headways: tuple[float, float] | None = field(default=None, repr=False)
 
     def __str__(self) -> str:
-        return "\n".join(wording.plan_sentences(self.route, self.result, self.service, self.limiting_stop))
+        return "\n".join(
+            [
+                *answer_sentences(self),
+                *today.sentences(self.route, self.buses, self.today),
+                *wording.guarantee_sentences(self.result),
+            ]
+        )
+
+
+def answer_sentences(plan: Plan) -> list[str]:
+    return wording.plan_sentences(
+        plan.route, plan.result, plan.service, plan.limiting_stop, plan.headway_minutes, plan.searched_headways
+    )
 
 
 def solve_route(
@@ -55,13 +76,15 @@ def solve_route(
     budget: int | None = None,
     rng: Seed = None,
     callback: Callable[[Result], object] | None = None,
+    tolerance: float = 0.0,
 ) -> Plan:
     """Find the smallest fleet that keeps a route's promise, and a headway for it.
 
-    The arguments are those of `solve`. The run that checks the answer has its own random stream and is
-    not counted against `budget`.
+    The arguments are those of `solve`; `tolerance` is a share of the passengers. The certified method
+    starts from what the route's flows suggest. Given by name, it also gets a grid of headways that suits
+    the route and, without a `budget`, a patience of a minute or two, counted in simulated work. The runs
+    that check the answer have their own random stream and are not counted against `budget`.
     """
-    problem = route_problem(route)
     # Drawn, not spawned: spawning changes the caller's SeedSequence, and ignores a Generator's state.
     solving, checking = map(generator, generator(rng).integers(2**63, size=2).tolist())
     interrupted = False
@@ -73,11 +96,16 @@ def solve_route(
             callback(result)
         interrupted = False
 
-    result = solve(problem, method, confidence=confidence, budget=budget, rng=solving, callback=watch)
-    headway = None if result.u is None else float(result.u)
+    result, searched = search(
+        route, method, confidence=confidence, budget=budget, tolerance=tolerance, rng=solving, callback=watch
+    )
+    limit = late_limit(route) + result.tolerance
+    shown = [bound for bound in result.bounds if bound.b == result.b and bound.upper <= limit]
+    safest = min(shown, key=lambda bound: bound.estimate).u if shown else result.u
+    headway = None if safest is None else float(safest)
     service = None
     if not interrupted:
-        buses = result.b or problem.resources[1]
+        buses = result.b or Flows(route).bus_range()[1]
         checked = best_headway(route, buses, checking) if headway is None else headway
         service = simulate_route(route, buses, checked, loops=affordable_loops(route, buses), rng=checking)
     return Plan(
@@ -88,20 +116,18 @@ def solve_route(
         service=service,
         limiting_stop=_limiting_stop(route, service) if service and service.late_share else None,
         result=result,
+        longest_headway_minutes=max((float(bound.u) for bound in shown), default=None),
+        today=None if interrupted else today.simulate(route, checking),
+        searched_headways=searched,
     )
-
-
-def affordable_loops(route: Route, buses: int, loops: int = LOOPS) -> int:
-    """`loops`, cut for a route of many stops and raised for a large fleet."""
-    return max(int(loops * min(1, 10 / len(route.stops))), 100 * buses)
 
 
 def headway_curve(
     route: Route, buses: int, rng: Seed, loops: int = 20_000, headways: Iterable[float] | None = None
 ) -> list[Service]:
-    """The service of one fleet at each of some headways, by default 41 across the route's range."""
+    """The service of one fleet at each of some headways, by default across the route's range."""
     if headways is None:
-        headways = np.unique(np.linspace(*Flows(route).headway_range(), 41).round(6)).tolist()
+        headways = guidance.telling_headways(route, buses)
     random, loops = generator(rng), affordable_loops(route, buses, loops)
     return [simulate_route(route, buses, headway, loops=loops, rng=random) for headway in headways]
 

@@ -1,0 +1,81 @@
+"""The certified search, fitted to a route."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+
+from fleetopt.bus.ghost import route_problem
+from fleetopt.bus.layout import Flows
+from fleetopt.bus.route import Route, late_limit
+from fleetopt.certified.search import Certified
+from fleetopt.planning import effort, guidance
+from fleetopt.problem import Seed
+from fleetopt.result import Result
+from fleetopt.solver import Method, method_named, solve
+
+# A run starts with every bus at the checkpoint, and the first finds long queues. The bunch that this sets
+# off takes some twenty rounds of the fleet to clear, and an observation is at least a twentieth of a round.
+WARM_UP = 400
+GRID_COST = 20_000  # observations of the budget for each headway on the grid: five of its shortest runs
+FIRST_STAGE = 0.25  # the share of the effort after which the rest is priced at the best guess so far
+
+
+def search(
+    route: Route,
+    method: str | Method = "certified",
+    *,
+    confidence: float = 0.95,
+    budget: int | None = None,
+    tolerance: float = 0.0,
+    rng: Seed = None,
+    callback: Callable[[Result], object] | None = None,
+) -> tuple[Result, tuple[float, float]]:
+    """Solve a route, and return the range of headways searched too.
+
+    The certified method, given by name, gets a grid and a patience that suit the route. Given as an object
+    it keeps its own.
+    """
+    problem, chosen = route_problem(route), method_named(method)
+    if isinstance(tolerance, int | float) and tolerance >= late_limit(route):
+        raise ValueError(
+            f"tolerance must be under {late_limit(route):g}, the share of passengers who may be late, "
+            f"not {tolerance:g}; a tenth of a percentage point is 0.001"
+        )
+    terms = partial(solve, confidence=confidence, tolerance=tolerance)
+    searched = Flows(route).headway_range()
+    if not isinstance(chosen, Certified):
+        return terms(problem, chosen, budget=budget, rng=rng, callback=callback), searched
+
+    first, price = guidance.first_fleet(route), cache(partial(effort.of_observation, route))
+    #GUESS
+    problem = replace(problem, warm_up=WARM_UP, cost=_shortness)
+    most = chosen.patience
+    if isinstance(method, str):
+        patience = min(int(effort.SEARCH / price(first)), most)
+        searched, points = guidance.headway_grid(route, patience // GRID_COST)
+        problem, chosen = replace(problem, control=searched), replace(chosen, grid=points, patience=patience)
+    if budget is not None or not isinstance(method, str):
+        return terms(problem, chosen, budget=budget, rng=rng, callback=callback), searched
+
+    # An observation of a large fleet costs more, and the first guess at the fleet may be far out.
+    spent, counted, paused = 0.0, 0, False
+
+    def meter(result: Result) -> None:
+        nonlocal spent, counted, paused
+        spent += (result.observations - counted) * price(result.b or problem.resources[1])
+        counted = result.observations
+        if callback is not None:
+            callback(result)
+        if paused := spent >= FIRST_STAGE * effort.SEARCH and not result.certified:
+            raise StopIteration
+
+    result = terms(problem, chosen, rng=rng, callback=meter)
+    if paused:
+        left = max(effort.SEARCH - spent, 0) / price(result.b or problem.resources[1])
+        result = terms(problem, budget=min(counted + int(left), most), callback=callback, resume=result)
+    return result, searched
+
+
+def _shortness(u: float, b: int) -> float:
+    """A longer headway means fewer departures to run."""
+    return -u
