@@ -97,6 +97,7 @@ def headway_curves(
     typical = max(float(np.median([service.late_share for service in curve])) for curve in curves)
     panels[0, 0].set_ylim(0, min(max(1.8 * typical, 2.5 * limit), 1.02))
     if close_up:
+        panels[0, 0].set_ylim(0, 1.05 * max(limit, *(each.late_share for curve in curves for each in curve)))
         lowest = [min(curve, key=lambda service: service.late_share) for curve in curves]
         lowest += [chosen] if chosen else []
         shares = [limit, *(service.late_share for service in lowest)]

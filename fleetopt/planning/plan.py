@@ -64,7 +64,12 @@ class Plan:
 
 def answer_sentences(plan: Plan) -> list[str]:
     return wording.plan_sentences(
-        plan.route, plan.result, plan.service, plan.limiting_stop, plan.headway_minutes, plan.searched_headways
+        plan.route,
+        plan.result,
+        plan.service,
+        plan.limiting_stop,
+        plan.headway_minutes,
+        plan.searched_headways,
     )
 
 

@@ -47,7 +47,6 @@ def search(
         return terms(problem, chosen, budget=budget, rng=rng, callback=callback), searched
 
     first, price = guidance.first_fleet(route), cache(partial(effort.of_observation, route))
-    #GUESS
     problem = replace(problem, warm_up=WARM_UP, cost=_shortness)
     most = chosen.patience
     if isinstance(method, str):
