@@ -57,7 +57,7 @@ def _figure_apart(cell: Cell) -> list[Cell]:
     """MyST-NB would make a figure of every output of the cell, so text and tables get cells of their own."""
     parts: list[Cell] = []
     for picture, outputs in groupby(cell["outputs"], lambda output: "image/png" in output.get("data", {})):
-        part = cell | {"outputs": list(outputs), "metadata": copy.deepcopy(cell["metadata"])}
+        part: Cell = cell | {"outputs": list(outputs), "metadata": copy.deepcopy(cell["metadata"])}
         if picture:  # pyplot shows a figure a second time if the cell also ends with it
             part["outputs"] = list(
                 {str(each["data"]["image/png"]): each for each in part["outputs"]}.values()
