@@ -32,6 +32,7 @@ sphinx:
     autodoc_typehints: none
     bibtex_reference_style: author_year
     html_show_search_summary: false  # summaries are fetched, which a page opened from disk may not do
+    html_title: fleetopt
     html_context: {default_mode: auto}
     html_theme_options:
       navbar_persistent: []  # or the theme adds a second menu button, and the one on a phone does nothing

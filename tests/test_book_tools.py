@@ -9,7 +9,7 @@ import yaml
 from conftest import ROOT
 from small_book import shell
 
-from book._tools import chapters, pages, verify
+from book._tools import chapters, drive, pages, serve, verify
 from fleetopt.study import ledger, published
 
 CHAPTERS = chapters.choose("quick", None)
@@ -147,13 +147,19 @@ def test_verdicts_follow_the_findings():
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
-def test_the_page_check_finds_each_kind_of_fault(tmp_path):
-    (tmp_path / "index.html").write_text(
-        r'<article><span class="math">\(x\)</span> <img src="no.png"> <a href="gone.html">a</a> <a href="#no">b</a>'
-        '<img src="http://127.0.0.1:9/x.png"><p style="width: 900px">wide</p><script>oops()</script></article>'
-    )
-    with pytest.raises(chapters.BuildError) as caught:
-        pages.check(tmp_path)
+def test_the_page_check_finds_each_kind_of_fault(tmp_path, monkeypatch):
+    monkeypatch.setattr(drive, "PATIENCE", 20_000)
+    (other := tmp_path / "_static").mkdir()
+    (other / "index.html").touch()
+    with serve.running(other) as elsewhere:
+        (tmp_path / "index.html").write_text(
+            r'<article><span class="math">\(x\)</span> <img src="no.png"> <a href="gone.html">a</a> '
+            f'<a href="#no">b</a><img src="{elsewhere}x.png"><p style="width: 900px">wide</p>'
+            '<div class="sliders"><svg></svg><input type="range" name="idle" max="9"></div>'
+            "<script>oops()</script></article>"
+        )
+        with pytest.raises(chapters.BuildError) as caught:
+            pages.check(tmp_path)
     kinds = [
         "not typeset",
         "raw TeX",
@@ -164,6 +170,7 @@ def test_the_page_check_finds_each_kind_of_fault(tmp_path):
         "outside",
         "oops",
         "phone",
+        "slider idle changes nothing",
         "menu",
         "search",
     ]

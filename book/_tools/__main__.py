@@ -1,6 +1,7 @@
 """The command behind the Makefile's book targets."""
 
 import argparse
+import contextlib
 import os
 import shutil
 import signal
@@ -14,7 +15,7 @@ import nbformat
 from fleetopt import checks
 from fleetopt.study.findings import load_findings
 
-from . import execute, pages, render, verify
+from . import execute, pages, render, serve, verify
 from .chapters import BOOK, BuildError, Chapter, choose
 
 BUILD = BOOK.parent / "_build"
@@ -23,10 +24,13 @@ STORED, STAGE = BUILD / "notebooks", BUILD / "stage"
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m book._tools")
-    parser.add_argument("target", choices=["book", "notebook", "pdf", "verify", "record", "check-pages"])
+    parser.add_argument(
+        "target", choices=["book", "notebook", "pdf", "verify", "record", "check-pages", "serve"]
+    )
     parser.add_argument("--profile", default="full")
     parser.add_argument("--params", type=Path)
     parser.add_argument("--chapter")
+    parser.add_argument("--port", type=int, default=8000)
     parser.add_argument(
         "--last-build", action="store_true", help="verify the last build instead of rerunning"
     )
@@ -35,6 +39,8 @@ def main() -> int:
     if arguments.profile == "quick":  # its trials take less time than starting workers for them would
         os.environ["LOKY_MAX_CPU_COUNT"] = "1"
     try:
+        if arguments.target == "serve":  # takes no lock, so that a build can go on beside it
+            return _serve(arguments.port)
         chapters = choose(arguments.profile, arguments.params)
         chosen = Path(arguments.chapter).stem if arguments.chapter else None
         if chosen or arguments.target == "notebook":
@@ -46,6 +52,14 @@ def main() -> int:
         sys.exit("error: another build is running")
     except (BuildError, ValueError, OSError) as error:
         sys.exit(f"error: {error}")
+    return 0
+
+
+def _serve(port: int) -> int:
+    with serve.server(BUILD / "html", port) as server, contextlib.suppress(KeyboardInterrupt):
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        print(f"The book is at {serve.address(server)} until you press Ctrl-C.", flush=True)
+        server.serve_forever()
     return 0
 
 

@@ -23,10 +23,18 @@ def _add_sliders(app: Any, page: str, template: str, context: dict[str, Any], do
         return
     if not (bundle := Path(app.outdir) / "_static" / "sliders" / "vega.js").exists():
         bundle.parent.mkdir(parents=True, exist_ok=True)
+        script = vl_convert.javascript_bundle()  # type: ignore[call-arg]
         # In a function, because the bundle's own variables would otherwise be global, and break MathJax.
-        bundle.write_text(f"(() => {{\n{vl_convert.javascript_bundle()}\n}})();", encoding="utf-8")
+        bundle.write_text(f"(() => {{\n{script}\n}})();", encoding="utf-8")
     app.add_js_file("sliders/vega.js", loading_method="defer")
     app.add_js_file("sliders/sliders.js", loading_method="defer")
+
+
+def _add_try_it(app: Any, page: str, template: str, context: dict[str, Any], doctree: Any) -> None:
+    if '<form class="try"' in context.get("body", ""):
+        app.add_css_file("try/page.css")
+        app.add_js_file("try/build.js", loading_method="defer")
+        app.add_js_file("try/page.js", loading_method="defer")
 
 
 def _drop_scripts(app: Any, page: str, template: str, context: dict[str, Any], doctree: Any) -> None:
@@ -42,5 +50,6 @@ def setup(app: Any) -> dict[str, bool]:
     app.connect("config-inited", lambda app, config: config.html_static_path.append(str(WEB)))
     app.connect("source-read", _read_notebook)
     app.connect("html-page-context", _add_sliders)
+    app.connect("html-page-context", _add_try_it)
     app.connect("html-page-context", _drop_scripts, priority=900)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -9,13 +9,14 @@ from urllib.request import url2pathname
 
 from playwright.sync_api import Error, Page, Route, sync_playwright
 
+from . import drive
 from .chapters import BuildError
 
 INSPECT = r"""async () => {
   if (window.MathJax?.startup?.promise) await MathJax.startup.promise;
   const all = (selector) => [...document.querySelectorAll(selector)];
   const prose = (document.querySelector("article") ?? document.body).cloneNode(true);
-  prose.querySelectorAll("pre, code, script, mjx-container").forEach((node) => node.remove());
+  prose.querySelectorAll("pre, code, script, textarea, mjx-container").forEach((node) => node.remove());
   return {
     faults: [
       ...all(".math").filter((e) => !e.querySelector("mjx-container")).map(() => "maths not typeset"),
@@ -61,12 +62,16 @@ def check(site: Path) -> None:
             faults += [f"{file.name}: {text}" for text in seen["faults"]]
             links |= dict.fromkeys(seen["links"], file)
             anchors[file] = seen["anchors"]
+            for text in drive.sliders(page):
+                fault(text)
             if page.evaluate("document.documentElement.scrollWidth > innerWidth + 1"):
                 fault("wider than a phone")
         if not _menu_opens(page, site.resolve()):
             faults.append("the menu does not open on a narrow screen")
         if not _finds(page, site.resolve(), "headway"):
             faults.append('search does not find "headway"')
+        if (site / "try.html").exists():
+            faults += [f"try.html: {text}" for text in drive.try_it(browser, site.resolve())]
     faults += [f"{file.name}: dead link: {link}" for link, file in links.items() if _dead(link, anchors)]
     if faults:
         raise BuildError("the site has faults:\n" + "\n".join(dict.fromkeys(faults)))

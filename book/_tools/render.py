@@ -12,6 +12,7 @@ from typing import Any
 import nbformat
 import yaml
 
+from . import edition, runtime
 from .chapters import BOOK, BuildError, Chapter
 
 
@@ -21,8 +22,9 @@ def render(chapters: dict[str, Chapter], notebooks: dict[str, Any], stage: Path,
     shutil.copytree(BOOK, stage, ignore=shutil.ignore_patterns("__pycache__", ".ipynb_checkpoints"))
     for name, notebook in notebooks.items():
         nbformat.write(_for_print(notebook, name) if pdf else notebook, stage / f"{name}.ipynb")
-    (stage / "parameters.txt").write_text(_parameter_tables(chapters), encoding="utf-8")
-    (stage / "_config.yml").write_text(yaml.safe_dump(configuration()), encoding="utf-8")
+    generate(chapters, stage)
+    if not pdf and (stage / "try.md").exists():
+        runtime.bundle(stage / "_tools" / "web" / "try", cache=stage.with_name("runtime"))
 
     command = [str(Path(sys.executable).with_name("jupyter-book")), "build", str(stage), "-W", "--keep-going"]
     command += ["--builder", "pdflatex"] if pdf else ["-q"]
@@ -33,13 +35,24 @@ def render(chapters: dict[str, Chapter], notebooks: dict[str, Any], stage: Path,
     return built
 
 
-def configuration() -> dict[str, Any]:
-    """_config.yml, with source and launch links if the environment names a repository."""
+def generate(chapters: dict[str, Chapter], stage: Path) -> None:
+    """Write the files that describe this build: its settings, its citation and its parameters."""
+    this = edition.find(BOOK.parent, defaults=not any(chapter.values for chapter in chapters.values()))
+    config = configuration(this)
+    (stage / "_config.yml").write_text(yaml.safe_dump(config), encoding="utf-8")
+    (stage / "citation.txt").write_text(this.bibtex(config["copyright"]), encoding="utf-8")
+    (stage / "parameters.txt").write_text(_parameter_tables(chapters), encoding="utf-8")
+
+
+def configuration(this: edition.Edition) -> dict[str, Any]:
+    """_config.yml with the version, and with source and launch links if the environment names a repository."""
     config: dict[str, Any] = yaml.safe_load((BOOK.parent / "_config.yml").read_bytes())
-    server, repository = os.environ.get("GITHUB_SERVER_URL"), os.environ.get("GITHUB_REPOSITORY")
-    if server and repository:
+    config["html"]["extra_footer"] = f"<p>{this.describe()}.</p>"
+    config["sphinx"]["config"]["latex_elements"]["releasename"] = ""
+    config["sphinx"]["config"] |= {"release": this.describe(), "version": this.version}
+    if home := edition.repository():
         branch = os.environ.get("GITHUB_REF_NAME", "main")
-        config["repository"] = {"url": f"{server}/{repository}", "path_to_book": BOOK.name, "branch": branch}
+        config["repository"] = {"url": home, "path_to_book": BOOK.name, "branch": branch}
         config["html"]["use_repository_button"] = True
         config["sphinx"]["config"]["html_theme_options"]["use_source_button"] = True
         config["launch_buttons"] = {
