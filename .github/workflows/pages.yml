@@ -1,4 +1,5 @@
 # Publishes the book on GitHub Pages. This workflow has not been run yet.
+# It needs one setting: Settings > Pages > Build and deployment > Source: GitHub Actions.
 # The build takes the repository's address from GITHUB_SERVER_URL and GITHUB_REPOSITORY.
 name: Publish the book
 
@@ -18,17 +19,23 @@ concurrency:
 jobs:
   publish:
     runs-on: ubuntu-latest
+    timeout-minutes: 60
     environment:
       name: github-pages
       url: ${{ steps.deployment.outputs.page_url }}
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.11"
+      - uses: actions/setup-node@v7  # for npm, which fetches the runtime of "Try it"
+        with:
+          node-version: "24"
       - run: make book
-      - uses: actions/upload-pages-artifact@v3
+      - name: Refuse to publish a "Try it" that cannot run
+        run: test -f _build/html/_static/try/runtime/pyodide.asm.wasm
+      - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html
       - id: deployment
-        uses: actions/deploy-pages@v4
+        uses: actions/deploy-pages@v5
