@@ -23,6 +23,7 @@ parts:
       - file: speed
   - caption: How to
     chapters:
+      - file: try
       - file: howto/rerun
       - file: howto/simulator
       - file: howto/route
