@@ -15,7 +15,11 @@ from fleetopt.experiments.trials import run_trials
 from fleetopt.models import paper
 from fleetopt.sampling import CHUNK
 from fleetopt.solver import PAPER_METHODS, Method, solve
-from fleetopt.study import compiled_passengers, passengers
+from fleetopt.study import compiled_passengers, event_list, passengers
+
+COMPILED = ("ghost", "compiled passengers", "event list")
+ROUNDS = 3  # of timing: the best of them is seldom disturbed by other work
+BATCH_LOOPS = 2000  # enough to hide a call from Python, and to outlast a route's memory
 
 
 def cpu(work: Callable[..., Any], *arguments: Any, **keywords: Any) -> tuple[float, Any]:
@@ -57,32 +61,56 @@ def overhead(method: str | Method, solves: int, seed: int) -> dict[str, float]:
 
 
 def simulators(route: Route, buses: int, headway: float, loops: dict[str, int], seed: int) -> pd.DataFrame:
-    """CPU seconds per loop, and variance per loop of the late share, for the simulators named in `loops`."""
-    model, rng, batches = Ghost(route), np.random.default_rng(seed), 200
+    """CPU seconds per loop, and variance per loop of the late share, for the simulators named in `loops`.
+
+    The simulators take turns, so that a change in the machine's speed meets them all. Each time is the best
+    of `ROUNDS` runs, and the variance is their mean.
+    """
+    model, rng = Ghost(route), np.random.default_rng(seed)
     rate = model.layout.rate
 
-    def ghost(total: int) -> Any:
+    def ghost(size: int, batches: int) -> Any:
         state, late, clock = model.start(buses, rng), [], [0.0]
         for _ in range(batches):
-            late.append(model.run_loops(state, headway, total // batches, rng)[kernel.LATE] @ rate)
+            late.append(model.run_loops(state, headway, size, rng)[kernel.LATE] @ rate)
             clock.append(state.stops[kernel.JUDGED] @ rate)
-        return np.divide(late, np.diff(clock))
+        return np.divide(late[1:], np.diff(clock)[1:])
 
-    def compiled(total: int) -> Any:
-        return compiled_passengers.late_shares(route, buses, headway, total // batches, batches, seed)
+    def twin(size: int, batches: int) -> Any:
+        return compiled_passengers.late_shares(route, buses, headway, size, batches, _seed(rng), model)[1:]
 
-    runs: dict[str, Callable[[int], Any]] = {
-        "ghost": ghost,
-        "compiled passengers": compiled,
-        "SimPy": lambda total: passengers.simulate(route, buses, headway, total, seed).late_share,
-    }
-    rows = {}
-    for name, total in loops.items():
-        runs[name](2 * batches)  # compile, or load from the cache
-        seconds, shares = min((cpu(runs[name], total) for _ in range(3)), key=lambda timed: timed[0])
-        variance = float(np.var(shares[1:], ddof=1)) * total / len(shares)
-        rows[name] = {"seconds": seconds / total, "variance": variance, "late": float(np.mean(shares[1:]))}
-    return pd.DataFrame(rows).T
+    def events(size: int, batches: int) -> Any:
+        sums = event_list.totals(route, buses, headway, size, batches - 1, rng)
+        return sums[:, event_list.LATE] / np.maximum(sums[:, event_list.PASSENGERS], 1)
+
+    def interpreted(size: int, batches: int) -> Any:
+        return passengers.simulate(route, buses, headway, size * batches, _seed(rng)).late_share
+
+    runs = dict(zip((*COMPILED, "SimPy"), (ghost, twin, events, interpreted), strict=True))
+    for name in set(COMPILED).intersection(loops):  # compile, or load from the cache
+        runs[name](buses, 2)
+    rng, rows = np.random.default_rng(seed), []
+    for name, total in ROUNDS * list(loops.items()):
+        batches = int(np.clip(total // BATCH_LOOPS, 10, 200))
+        size = max(total // batches, buses)
+        seconds, shares = cpu(runs[name], size, batches)
+        span = 0.9 * size * batches / len(shares) if name == "SimPy" else size
+        rows.append(
+            (
+                name,
+                seconds / (size * batches),
+                np.var(shares, ddof=1) * span,
+                np.mean(shares),
+                len(shares) - 1,
+            )
+        )
+    frame = pd.DataFrame(rows, columns=["name", "seconds", "variance", "late", "freedom"])
+    how = {"seconds": "min", "variance": "mean", "late": "mean", "freedom": "sum"}
+    return frame.groupby("name", sort=False).agg(how).rename_axis(None)
+
+
+def _seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(2**32))
 
 
 def table_1_seconds(trials: int, seed: int) -> dict[int, float]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from fleetopt.bus.layout import Flows
+from fleetopt.bus.layout import Flows, layout
 from fleetopt.bus.route import Route, Stop
 from fleetopt.bus.service import simulate_route
 from fleetopt.experiments import summary
@@ -46,24 +46,62 @@ def frictionless_late_share(loop_minutes: float, max_wait: float, buses: int, he
     return late / ((buses - 1) * headway + last_gap)
 
 
+def long_line(stops: int = 35) -> Route:
+    """An invented city line in one direction: about 2 minutes and 45 passengers an hour for each stop.
+
+    Riders go to any of the later stops, and buses may pass. At 35 stops, 40 buses can run 2.5 minutes apart.
+    """
+    names = [f"Stop {number}" for number in range(1, stops + 1)]
+    return Route(
+        name="A long line",
+        stops=tuple(
+            Stop(
+                name=name,
+                travel_minutes=(1.5, 3.5, 1, 2, 3)[s % 5],
+                passengers_per_hour=(90, 20, 50, 10, 75, 30, 55)[s % 7] if s + 1 < stops else 0,
+                destinations=dict.fromkeys(names[s + 1 :], 1),
+            )
+            for s, name in enumerate(names)
+        ),
+        return_minutes=1,
+        loop_sd_minutes=0.6 * math.sqrt(stops),
+        overtaking=True,
+        max_wait_minutes=5,
+        on_time=0.9,
+        capacity=math.ceil(2.5 * stops),
+        boarding_seconds=4,
+        alighting_seconds=3,
+    )
+
+
 def random_service(rng: np.random.Generator) -> tuple[Route, int, float]:
-    """A route, fleet and headway with full buses, travel noise, dwell, and rides past the checkpoint."""
+    """A route, fleet and headway with full buses and rides past the checkpoint. Each rule is on by chance."""
+
+    def sometimes(low: float, high: float, chance: float = 0.5) -> float:
+        return rng.uniform(low, high) if rng.random() < chance else 0.0
+
     names = [f"Stop {number}" for number in range(1, rng.integers(3, 6) + 1)]
     stops = tuple(
         Stop(
             name=name,
             travel_minutes=rng.uniform(1, 5),
-            min_dwell_minutes=rng.choice([0, rng.uniform(0.3, 1.5)]),
+            travel_sd_minutes=sometimes(0.2, 3, chance=0.3) or None,
+            layover_minutes=sometimes(0.5, 3, chance=0.25),
+            hold=rng.random() < 0.25,
+            min_dwell_minutes=sometimes(0.3, 1.5),
             passengers_per_hour=rng.uniform(10, 50),
             destinations={other: rng.uniform(0.1, 1) for other in names if other != name},
         )
         for name in names
     )
-    buses = int(rng.integers(2, 6))
+    buses, cv = int(rng.integers(2, 7)), sometimes(0.1, 0.6, chance=0.4)
     route = Route(
         stops=stops,
         return_minutes=rng.uniform(0, 3),
-        travel_cv=rng.choice([0, rng.uniform(0.1, 0.6)]),
+        travel_cv=cv,
+        loop_sd_minutes=0 if cv else sometimes(1, 4, chance=0.7),
+        layover_minutes=sometimes(0.5, 4),
+        overtaking=rng.random() < 0.5,
         max_wait_minutes=1,
         on_time=0.9,
         capacity=1000,
@@ -71,11 +109,27 @@ def random_service(rng: np.random.Generator) -> tuple[Route, int, float]:
         alighting_seconds=rng.uniform(0, 8),
     )
     flows = Flows(route)
-    gap = flows.natural_headway(buses)
-    headway = gap * rng.uniform(0.3, 1.1)
-    load = max(gap, headway) * route.capacity / flows.full_headway
+    headway = flows.natural_headway(buses) * rng.uniform(0.3, 1.1)
+    roomy = simulate_route(
+        route, buses, headway, loops=1000, rng=rng
+    )  # holding and bunching stretch the gaps
+    gap = max((roomy.mean_loop_minutes + route.layover_minutes) / buses, headway)
+    load = gap * route.capacity / flows.full_headway
     route = route.replace(capacity=math.ceil(load * rng.uniform(1.3, 1.7)), max_wait_minutes=gap)
     return route, buses, headway
+
+
+def rules_used(route: Route) -> dict[str, bool]:
+    """Which of the optional rules act on a route."""
+    return {
+        "overtaking": layout(route).overtaking,
+        "travel_cv": route.travel_cv > 0,
+        "loop_sd_minutes": route.loop_sd_minutes > 0,
+        "travel_sd_minutes": any(stop.travel_sd_minutes for stop in route.stops),
+        "layover_minutes": any((route.layover_minutes, *(stop.layover_minutes for stop in route.stops))),
+        "hold": any(stop.hold for stop in route.stops),
+        "min_dwell_minutes": any(stop.min_dwell_minutes for stop in route.stops),
+    }
 
 
 def against_simpy(loops: int, rng: np.random.Generator) -> dict[str, float]:
@@ -96,6 +150,7 @@ def against_simpy(loops: int, rng: np.random.Generator) -> dict[str, float]:
     return row | {
         "error": float(stats.sem(counted.late_share)),
         "full": max(s.full_share for s in ghost.stops),
+        **{rule: float(used) for rule, used in rules_used(route).items()},
     }
 
 

@@ -17,12 +17,15 @@ from fleetopt.bus.traffic import LOOPS, READY, SENT
 from fleetopt.problem import Array
 
 
-def late_shares(route: Route, buses: int, headway: float, loops: int, batches: int, seed: int) -> Array:
+def late_shares(
+    route: Route, buses: int, headway: float, loops: int, batches: int, seed: int, model: Ghost | None = None
+) -> Array:
     """The late share of those who board, in each of `batches` runs of `loops` loops, one after another.
 
-    Stranded passengers are not counted, so the route must not be overloaded.
+    Stranded passengers are not counted, so the route must not be overloaded. The route's `model` lends its
+    tables, so that a benchmark need not time their making.
     """
-    model, rng = Ghost(route), np.random.default_rng(seed)
+    model, rng = model or Ghost(route), np.random.default_rng(seed)
     arrays, tables, fleet = model.layout, model.destinations.tables, model.start(buses, rng)
     with np.errstate(divide="ignore"):
         first_in_line = rng.standard_exponential(len(arrays.rate)) / arrays.rate

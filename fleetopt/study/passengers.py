@@ -1,5 +1,6 @@
 """The reference: the bus rules in SimPy, one passenger at a time. It shares no logic with the ghost."""
 
+import math
 import random
 from collections import Counter, deque
 from collections.abc import Generator
@@ -23,24 +24,48 @@ class Counts(NamedTuple):
     mean_loop: Array
 
 
-class _Platform:
-    def __init__(self, env: simpy.Environment, stop: Stop) -> None:
-        self.stop = stop
+class _Place:
+    """A stop or the checkpoint, and the leg that leads there."""
+
+    def __init__(self, env: simpy.Environment, minutes: float, sd: float, layover: float, hold: bool) -> None:
+        self.minutes, self.sd, self.layover, self.hold = minutes, sd, layover, hold
+        self.gate = simpy.Resource(env)  # where buses are held
+        self.released = -math.inf
+        self.passed = env.event().succeed()  # by the latest bus to have left the checkpoint
+
+
+class _Platform(_Place):
+    def __init__(self, env: simpy.Environment, stop: Stop, sd: float) -> None:
+        own = stop.travel_sd_minutes
+        super().__init__(
+            env, stop.travel_minutes, sd if own is None else own, stop.layover_minutes, stop.hold
+        )
+        self.stop, self.berth = stop, simpy.Resource(env)
         self.queue: deque[tuple[float, str]] = deque()
         self.newcomer: simpy.Event | None = None  # awaited by a bus that stands empty-handed
-        self.vacated = env.event().succeed()  # by the latest bus to have left the checkpoint
 
 
 class _World:
     def __init__(self, route: Route, buses: int, headway: float, loops: int, seed: int) -> None:
-        self.route, self.random, self.env = route, random.Random(seed), simpy.Environment()
-        self.platforms = [_Platform(self.env, stop) for stop in route.stops]
+        self.route, self.headway, self.random = route, headway, random.Random(seed)
+        env = self.env = simpy.Environment()
+        driving = route.return_minutes + sum(stop.travel_minutes for stop in route.stops)
+
+        def sd(minutes: float) -> float:
+            return route.loop_sd_minutes * math.sqrt(minutes / (driving or 1)) or route.travel_cv * minutes
+
+        self.platforms = [_Platform(env, stop, sd(stop.travel_minutes)) for stop in route.stops]
+        back = route.return_minutes
+        self.checkpoint = _Place(env, back, sd(back), route.layover_minutes, hold=True)
         self.waits: list[tuple[float, float]] = []  # arrival, wait
         self.loops: list[tuple[float, float]] = []  # departure, duration
+        self.goal, self.done = loops, env.event()
         for platform in self.platforms:
             if platform.stop.passengers_per_hour:
-                self.env.process(self.arrivals(platform))
-        self.env.run(self.env.process(self.dispatch(buses, headway, loops)))
+                env.process(self.arrivals(platform))
+        for _ in range(buses):
+            env.process(self.bus())
+        env.run(self.done)
 
     def arrivals(self, platform: _Platform) -> Process:
         names, weights = list(platform.stop.destinations), list(platform.stop.destinations.values())
@@ -51,33 +76,44 @@ class _World:
                 platform.newcomer.succeed()
                 platform.newcomer = None
 
-    def dispatch(self, buses: int, headway: float, loops: int) -> Process:
-        fleet: deque[tuple[Counter[str], simpy.Event]]
-        fleet = deque((Counter(), self.env.event().succeed()) for _ in range(buses))
-        for _ in range(loops):
-            riders, back = fleet.popleft()
-            yield back
-            turns = [(platform, platform.vacated, self.env.event()) for platform in self.platforms]
-            for platform, _, mine in turns:
-                platform.vacated = mine
-            fleet.append((riders, self.env.process(self.drive(riders, turns))))
-            yield self.env.timeout(headway)
+    def bus(self) -> Process:
+        env, riders = self.env, Counter[str]()
+        yield from self.hold(self.checkpoint)
+        while True:
+            departure, turns = env.now, {}
+            for place in [*self.platforms, self.checkpoint]:
+                turns[place] = place.passed, env.event()
+                place.passed = turns[place][1]
+            for platform in self.platforms:
+                yield self.travel(platform)
+                yield from self.enter(platform, *turns[platform])
+                with platform.berth.request() as free:
+                    yield free
+                    yield from self.serve(platform, riders)
+            yield self.travel(self.checkpoint)
+            self.loops.append((departure, env.now - departure))
+            if len(self.loops) == self.goal:
+                self.done.succeed()
+            yield from self.enter(self.checkpoint, *turns[self.checkpoint])
 
-    def drive(self, riders: Counter[str], turns: list[tuple[_Platform, simpy.Event, simpy.Event]]) -> Process:
-        departure = self.env.now
-        for platform, ahead, mine in turns:
-            yield self.travel(platform.stop.travel_minutes)
+    def travel(self, place: _Place) -> simpy.Event:
+        mean, sd = place.minutes, place.sd
+        return self.env.timeout(self.random.gammavariate((mean / sd) ** 2, sd**2 / mean) if sd else mean)
+
+    def enter(self, place: _Place, ahead: simpy.Event, mine: simpy.Event) -> Process:
+        if place.layover:
+            yield self.env.timeout(place.layover)
+        if not self.route.overtaking:
             yield ahead
-            yield from self.serve(platform, riders)
             mine.succeed()
-        yield self.travel(self.route.return_minutes)
-        self.loops.append((departure, self.env.now - departure))
+        if place.hold:
+            yield from self.hold(place)
 
-    def travel(self, minutes: float) -> simpy.Event:
-        cv = self.route.travel_cv
-        return self.env.timeout(
-            self.random.gammavariate(cv**-2, minutes * cv**2) if cv and minutes else minutes
-        )
+    def hold(self, place: _Place) -> Process:
+        with place.gate.request() as first:
+            yield first
+            yield self.env.timeout(max(place.released + self.headway - self.env.now, 0))
+            place.released = self.env.now
 
     def serve(self, platform: _Platform, riders: Counter[str]) -> Process:
         env, route = self.env, self.route
