@@ -32,6 +32,7 @@ parts:
       - file: reference/api
       - file: reference/commands
       - file: reference/route-file
+      - file: reference/chengdu
       - file: reference/trials-folder
       - file: reference/parameters
       - file: reference/stress
