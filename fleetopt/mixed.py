@@ -17,6 +17,8 @@ from fleetopt.sampling import Sampler
 class Mixed:
     """One of the paper's methods, with its hyperparameters.
 
+    It returns the last u that passed at the answer, and makes no use of a problem's `cost`.
+
     Parameters
     ----------
     inner : Golden or Gradient
@@ -66,12 +68,16 @@ class MixedSearch:
     def result(self, stopped: str | None) -> Result:
         # A search cut short may favour a b that has never passed; the next dearer one that has is returned.
         rank = min((rank for rank in self.witnesses if rank >= self.answer), default=None)
-        low, high = self.sampler.problem.resources
+        problem = self.sampler.problem
+        low, high = problem.resources
         found = f"No b in {low}..{high} was found" if rank is None else f"b = {self._b(rank)} was found"
         ending = f"Stopped early: {stopped}." if stopped else "This method states no confidence."
+        u = None if rank is None or problem.control is None else self.witnesses[rank]
+        if problem.cost is not None and u is not None:
+            ending += " The cost played no part in choosing u; only the certified method uses it."
         return Result(
             b=None if rank is None else self._b(rank),
-            u=None if rank is None else self.witnesses[rank],
+            u=u,
             observations=self.sampler.used,
             message=f"{found} feasible. {ending}",
             open_range=(low, high),

@@ -18,7 +18,8 @@ class InnerSearch(ABC):
     def test(self, problem: Problem, b: int, *, alpha: float = 0.05, rng: Seed = None) -> Control | None:
         """Test one b, with no outer search: return a u that passes as feasible, or None to reject b.
 
-        `alpha` is the one-sided error level of each confidence bound, and not of the verdict.
+        `alpha` is the one-sided error level of each confidence bound, and not of the verdict. For a
+        problem without a control a pass is 0.0, so compare the result with None.
         """
         if not isinstance(problem, Problem):
             raise ValueError(f"problem must be a fleetopt.Problem, not {problem!r}")

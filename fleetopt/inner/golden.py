@@ -16,6 +16,8 @@ PHI = (math.sqrt(5) - 1) / 2
 class Golden(InnerSearch):
     """Settings of the golden section search, for a scalar u and a G with one dip.
 
+    A problem without a control has one point, and the only comparison is of that point with the limit.
+
     Parameters
     ----------
     batch_size : int
@@ -73,6 +75,8 @@ class GoldenSearch:
     def test(self, alpha: float) -> float | None:
         """Return a u that passes as feasible, or None to reject b."""
         q = verdicts.quantile(alpha)
+        if self.sampler.problem.control is None:
+            return self._test_only_point(q)
         left, right = 0.0, 1.0  # shares of the range of u
         pair = []
         for share in (1 - PHI, PHI):
@@ -97,6 +101,15 @@ class GoldenSearch:
             if self._passes(point := self._visit(end), q):
                 return point.u
         return None
+
+    def _test_only_point(self, q: float) -> float | None:
+        """Sample until the point passes, is clearly over the limit, or has had `max_batches` more."""
+        point = self._visit(0.0)
+        for _ in range(self.settings.max_batches):
+            if self._passes(point, q) or point.mean - q * point.error > self.sampler.problem.limit:
+                break
+            point.add(point.run.draw(point.u, self.settings.batch_size)[1])
+        return point.u if self._passes(point, q) else None
 
     def _compare(self, pair: list[_Point], q: float) -> _Point | None:
         """Sample until the pair is ranked; return a point that passed on the way."""

@@ -20,7 +20,9 @@ class Gradient(InnerSearch):
     """Settings of the gradient search, for a scalar or array u.
 
     The slope comes from the problem's `gradient` if it has one, and otherwise from central differences
-    (scalar u) or simultaneous perturbation (array u), with common random numbers.
+    (scalar u) or simultaneous perturbation (array u), with common random numbers. The two sides of
+    a difference are independent for `Problem.from_replications`, which never repeats a seed. Without a
+    control no slope is drawn, and each step is one more look at the same point.
 
     Parameters
     ----------
@@ -98,7 +100,8 @@ class GradientSearch:
                 mean, q * math.sqrt(window.variance), limit, self.settings.accept
             ):
                 return self.u  # type: ignore[no-any-return]
-            self.move(mean - limit)
+            if self.sampler.problem.control is not None:
+                self.move(mean - limit)
         return None
 
     def observe(self) -> float:
@@ -127,10 +130,8 @@ class GradientSearch:
         offset = self.settings.perturbation * (self.high - self.low) * signs
         ahead, behind = self._project(self.u + offset), self._project(self.u - offset)
         seed = rng.integers(2**63)
-        rise = (
-            self.slope_runs[0].draw(ahead, n, np.random.default_rng(seed))[1]
-            - self.slope_runs[1].draw(behind, n, np.random.default_rng(seed))[1]
-        )
+        first, second = (rng if self.sampler.seeds else np.random.default_rng(seed) for _ in range(2))
+        rise = self.slope_runs[0].draw(ahead, n, first)[1] - self.slope_runs[1].draw(behind, n, second)[1]
         span = ahead - behind
         slope = np.divide(rise, span, out=np.zeros_like(span), where=span != 0)
         return float(slope) if self.scalar else slope
