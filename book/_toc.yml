@@ -29,6 +29,7 @@ parts:
       - file: howto/route
   - caption: Reference
     chapters:
+      - file: notation
       - file: reference/api
       - file: reference/commands
       - file: reference/route-file
