@@ -1,16 +1,20 @@
 """The paper's two lemmas: exact values, and the package's own searches run beside them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
+from fleetopt import verdicts
+from fleetopt.experiments.summary import Estimate
 from fleetopt.inner.gradient import Gradient
 from fleetopt.models.ar1 import AR1
 from fleetopt.outer.bisection import Bisection
 from fleetopt.problem import Array, Problem
 from fleetopt.sampling import Sampler
+
+CLEAR = 3  # standard errors from zero, beyond which the logarithm of an estimate is near enough to normal
 
 
 def backtracking_exact(depth: int, alpha: float, method: Bisection, tolerance: float) -> tuple[float, float]:
@@ -111,3 +115,18 @@ def window_trial(
 
 def log_slope(x: Sequence[float], y: Sequence[float]) -> float:
     return float(np.polyfit(np.log(x), np.log(y), 1)[0])
+
+
+def order(biases: Mapping[float, Estimate]) -> Estimate | None:
+    """The power of the step size that best fits independent estimates of a bias, by weighted least squares.
+
+    Only estimates that are clearly not zero take part, and with fewer than two there is no fit.
+    """
+    clear = {step: each for step, each in biases.items() if abs(each.value) > CLEAR * each.error > 0}
+    if len(clear) < 2:
+        return None
+    sizes, errors = np.array([(abs(each.value), each.error) for each in clear.values()]).T
+    fit, covariance = np.polyfit(np.log(list(clear)), np.log(sizes), 1, w=sizes / errors, cov="unscaled")
+    slope, error = float(fit[0]), float(np.sqrt(covariance[0, 0]))
+    half = verdicts.quantile(0.025) * error
+    return Estimate(slope, slope - half, slope + half, error, min(each.trials for each in clear.values()))
