@@ -170,6 +170,7 @@ def test_the_page_check_finds_each_kind_of_fault(tmp_path, monkeypatch):
         "outside",
         "oops",
         "phone",
+        "edge: p wide",
         "slider idle changes nothing",
         "menu",
         "search",

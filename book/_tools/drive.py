@@ -16,7 +16,7 @@ from . import serve
 
 PATIENCE = 240_000  # milliseconds for Python to start and answer, on a busy machine
 TRIALS = "3"  # of each method: the total of their observations would show a single differing step
-FAILING = "print('<b>before</b>')\n1 / 0"
+FAILING = "print('<b>before</b>', end='')\n1 / 0"
 ENDLESS = "print('looping')\nwhile True: pass"
 
 

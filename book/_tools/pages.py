@@ -15,10 +15,18 @@ from .chapters import BuildError
 INSPECT = r"""async () => {
   if (window.MathJax?.startup?.promise) await MathJax.startup.promise;
   const all = (selector) => [...document.querySelectorAll(selector)];
+  all("article details").forEach((e) => (e.open = true));  // what is folded must fit too
+  all("article .toggle-hidden").forEach((e) => e.classList.remove("toggle-hidden"));
   const prose = (document.querySelector("article") ?? document.body).cloneNode(true);
   prose.querySelectorAll("pre, code, script, textarea, mjx-container").forEach((node) => node.remove());
+  const flow = (e) => getComputedStyle(e).overflowX;
+  const scrolls = (e) => e.matches("article *") && (["auto", "scroll"].includes(flow(e)) || scrolls(e.parentElement));
+  const past = (e) => e.checkVisibility() && e.getBoundingClientRect().right > innerWidth + 1;
   return {
     faults: [
+      ...all("article :is(p, table, img, svg, pre, code, a, mjx-container, input, select, textarea)")
+        .filter((e) => past(e) && !scrolls(e.parentElement))
+        .map((e) => `past the screen's edge: ${e.localName} ${e.textContent.slice(0, 60)}`),
       ...all(".math").filter((e) => !e.querySelector("mjx-container")).map(() => "maths not typeset"),
       ...all("mjx-merror").map((e) => `maths error: ${e.textContent}`),
       ...(prose.textContent.match(/\\[a-zA-Z]{2,}|\\[(\[]|\$[^$\s][^$\n]*\$/g) ?? []).map((t) => `raw TeX: ${t}`),

@@ -4,6 +4,7 @@ A task takes the page's settings as text, and sends it messages. It yields where
 """
 
 import json
+import sys
 import traceback
 from collections.abc import Callable, Iterator
 
@@ -20,6 +21,7 @@ def run(task: str, settings: str, post: Callable[[str], object]) -> Iterator[Non
         yield from TASKS[task](form)
     except (Exception, SystemExit, KeyboardInterrupt) as error:
         form.send(error=explain(error))
+    sys.stdout.flush()  # or a last line with no end would appear in the next run
 
 
 def explain(error: BaseException) -> str:
