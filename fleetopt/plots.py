@@ -62,9 +62,9 @@ def verdicts(axes: Axes, tests: Sequence[tuple[int, bool]]) -> None:
     axes.locator_params(integer=True)
 
 
-def literal(name: str) -> str:
+def literal(name: str, most: int = 24) -> str:
     """A user's name as a label: shortened, and never read as mathematics."""
-    return (name if len(name) <= 24 else name[:23] + "…").replace("$", r"\$")
+    return (name if len(name) <= most else name[: most - 1] + "…").replace("$", r"\$")
 
 
 def _percent(share: float, position: int) -> str:

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetopt.bus.ghost import route_problem
+from fleetopt.bus.layout import Flows
 from fleetopt.bus.route import Route
 from fleetopt.bus.service import Service
 from fleetopt.experiments.trials import each
 from fleetopt.planning.plan import headway_curve
-from fleetopt.solver import solve
+from fleetopt.planning.search import search
 
 
 class Fleet(NamedTuple):
@@ -27,12 +27,11 @@ class Fleet(NamedTuple):
 
 
 def fleets(routes: Sequence[Route], budget: int, seed: int) -> list[Fleet]:
-    def search(route: Route, rng: np.random.Generator) -> Fleet:
-        problem = route_problem(route)
-        result = solve(problem, budget=budget, rng=rng)
-        return Fleet(result.b, *(result.open_range or problem.resources), result.certified)
+    def size(route: Route, rng: np.random.Generator) -> Fleet:
+        result, _ = search(route, budget=budget, rng=rng)
+        return Fleet(result.b, *(result.open_range or Flows(route).bus_range()), result.certified)
 
-    return each(search, routes, seed)
+    return each(size, routes, seed)
 
 
 def curves(
