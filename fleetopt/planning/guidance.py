@@ -78,8 +78,13 @@ def headway_grid(route: Route, most_steps: int = MOST_STEPS) -> tuple[tuple[floa
 
 
 def telling_headways(route: Route, buses: int, points: int = 21) -> list[float]:
-    """Headways for a curve: `points` across the route's range, and as many around the fleet's likely best."""
+    """Headways for a curve: `points` across the route's range, and more beside its cliffs.
+
+    One cliff is where the fleet has no time to spare. The other, if the range reaches it, is where buses fill.
+    """
     flows = Flows(route)
     (low, high), guess = flows.headway_range(), first_headway(flows, buses)
-    close = np.linspace(max(guess / SLACK, low), min(guess * SLACK, high), points)
-    return sorted(set(np.r_[np.linspace(low, high, points), close].round(6).tolist()))
+    stretches = [(low, high, points), (max(guess / SLACK, low), min(guess * SLACK, high), points)]
+    if flows.full_headway / SLACK < high < flows.full_headway:
+        stretches.append((max(flows.full_headway / SLACK, low), high, points // 2))
+    return sorted({u for stretch in stretches for u in np.linspace(*stretch).round(6).tolist()})
