@@ -7,12 +7,12 @@ a partial answer after Ctrl-C. All are loaded for every command, so they leave s
 import argparse
 from importlib import metadata
 
-from fleetopt.cli import example, simulate, solve, trials
+from fleetopt.cli import example, importing, simulate, solve, trials
 from fleetopt.cli.flags import ROUTE, number, seed
 
 __all__ = ["COMMANDS", "ROUTE", "number", "parser", "seed"]
 
-COMMANDS = {"example": example, "simulate": simulate, "solve": solve, "trials": trials}
+COMMANDS = {"example": example, "import": importing, "simulate": simulate, "solve": solve, "trials": trials}
 
 
 def parser() -> argparse.ArgumentParser:

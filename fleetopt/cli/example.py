@@ -1,21 +1,64 @@
 """`fleetopt example`."""
 
+import io
+import re
+import sys
+import zipfile
 from argparse import ArgumentParser, Namespace
+from importlib import resources
 
 import fleetopt
+from fleetopt import checks
 
-PURPOSE = "list the shipped routes, or print one"
+PURPOSE = "list the shipped routes, or print one, or a file to try `fleetopt import` on"
+TO_IMPORT = {
+    "stops": "a sheet of stops, as CSV, to fill in",
+    "feed": "a small invented GTFS feed, as a zip",
+    "counts": "ons and offs for that feed's route 1, as CSV",
+}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("name", nargs="?", metavar="NAME", help="the route to print")
+    parser.add_argument("name", nargs="?", metavar="NAME", help=f"a route, or one of {', '.join(TO_IMPORT)}")
+    parser.add_argument("--out", metavar="FILE", help="save it as this new file")
 
 
 def run(arguments: Namespace) -> None:
     from fleetopt.bus.files import example_names, example_text
 
-    if arguments.name is not None:
-        print(example_text(arguments.name), end="")
+    out = getattr(arguments, "out", None)
+    if arguments.name is None:
+        if out is not None:
+            raise ValueError("--out needs the name of an example")
+        for name in example_names():
+            print(f"{name:12} {fleetopt.load_route(name).name}", flush=True)
+        # Apart from the list itself, in which a script may take every line for a route.
+        others = (f"{name:12} {purpose}" for name, purpose in TO_IMPORT.items())
+        print("\nAnd for `fleetopt import`:", *others, sep="\n", file=sys.stderr)
         return
-    for name in example_names():
-        print(f"{name:12} {fleetopt.load_route(name).name}")
+    stem = re.sub(r"\.(toml|csv|zip)$", "", arguments.name.strip().lower())
+    checks.one_of("example", stem, [*example_names(), *TO_IMPORT])
+    data = _to_import(stem) if stem in TO_IMPORT else example_text(stem).encode()
+    if out is not None:
+        try:
+            with open(out, "xb") as file:
+                file.write(data)
+        except (FileExistsError, IsADirectoryError):
+            raise ValueError(f"--out {out} already exists; give a new name") from None
+    elif stem != "feed":
+        print(data.decode(), end="")
+    elif sys.stdout.isatty():
+        raise ValueError("the feed is a zip; save it with --out feed.zip")
+    else:
+        sys.stdout.buffer.write(data)
+
+
+def _to_import(name: str) -> bytes:
+    folder = resources.files("fleetopt") / "transit" / "examples"
+    if name != "feed":
+        return (folder / f"{name}.csv").read_text(encoding="utf-8").encode()
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w") as archive:
+        for table in sorted((folder / "feed").iterdir(), key=lambda table: table.name):
+            archive.writestr(table.name, table.read_bytes())
+    return data.getvalue()

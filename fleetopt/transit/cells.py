@@ -1,0 +1,165 @@
+"""The cells of a CSV file or of a workbook's sheet, as rows of clean text."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from fleetopt.transit.request import Request, extra
+from fleetopt.transit.text import clean, encodings, listing, quoted, words
+
+MAX_BYTES = 50 * 10**6  # of a CSV file, or of a workbook unpacked
+MAX_ROWS = 500_000  # of a CSV file
+MAX_CELLS = 1_000_000  # of a sheet; openpyxl reads about 100,000 a second, and each is read twice
+HEAD_ROWS = 60  # a header is looked for this far down
+SEPARATORS = ",;\t|"
+OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password", b"%PDF": "a PDF"}
+UNCOMPUTED = "a formula with no saved value; open the workbook in a spreadsheet and save it"
+
+Rows = list[list[str]]
+
+
+class Number(str):
+    """A cell that a workbook stores as a number, so that its point is a decimal point."""
+
+
+@dataclass
+class Grid:
+    rows: Rows
+    separator: str = ""  # none in a workbook
+    sheet: str = ""
+
+
+def read_cells(path: Path, request: Request, promise: Callable[[Rows], int]) -> Grid:
+    """`promise` scores a table's first rows, 0 if they hold nothing of use; it picks the sheet or separator."""
+    with open(path, "rb") as file:
+        data = file.read(MAX_BYTES + 1)
+    if len(data) > MAX_BYTES:
+        raise ValueError(f"the file is over the limit of {MAX_BYTES // 10**6} MB")
+    if not data.strip():
+        raise ValueError("the file is empty; `fleetopt example stops` prints a sheet to start from")
+    for signature, kind in OTHER_FORMATS.items():
+        if data.startswith(signature):
+            raise ValueError(f"it is {kind}; save the table as .xlsx or CSV")
+    if data.startswith(b"PK\3\4"):
+        return _workbook(data, request, promise)
+    if request.sheet is not None:
+        raise ValueError("--sheet is for a workbook, and this is a text file")
+    text = _decode(data, request)
+    marks = sorted(SEPARATORS, key=lambda mark: -text[:10_000].count(mark))
+    mark = max(marks, key=lambda mark: promise(list(islice(_split(text, mark), HEAD_ROWS))))
+    if text.count("\n") > MAX_ROWS:
+        raise ValueError(f"the file is over the limit of {MAX_ROWS:,} rows")
+    return Grid(list(_split(text, mark, check=True)), mark)
+
+
+def _decode(data: bytes, request: Request) -> str:
+    for encoding in [request.encoding] if request.encoding else encodings(data)[:2]:
+        try:
+            text = data.decode(encoding)
+        except LookupError:
+            raise ValueError(f"--encoding {quoted(encoding)} is not known; try cp1250, say") from None
+        except UnicodeError:
+            continue
+        if encoding == "cp1252" and not request.encoding:
+            # Any bytes decode as Windows-1252, but its languages have no long runs of accented letters.
+            if re.search(r"[^\x00-\x7f\xa0]{4}", text):
+                break
+            sample = re.search(r"\w*[^\x00-\x7f]\w*", text)
+            request.note(
+                f"Read as Windows-1252. If {quoted(sample and sample[0])} looks wrong, give --encoding."
+            )
+        return re.sub(r"\r*\n|\r", "\n", text).replace("\0", "").rstrip("\x1a")
+    raise ValueError(
+        f"it is not text in {request.encoding or 'UTF-8, UTF-16 or Windows-1252'}. Save it as CSV UTF-8, or "
+        "give its --encoding, such as cp1250, cp1251, cp932, cp949 or gbk"
+    )
+
+
+def _split(text: str, mark: str, check: bool = False) -> Iterator[list[str]]:
+    reader, tidy, line = (
+        csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=True),
+        lru_cache(clean),
+        1,
+    )
+    try:
+        for row in reader:
+            if check and reader.line_num > line and any("\n" in c and c.count(mark) > 2 for c in row):
+                raise csv.Error
+            line = reader.line_num + 1
+            yield [tidy(cell) for cell in row]
+    except csv.Error:
+        if check:
+            raise ValueError(
+                f'line {line} opens a quote (") that it does not close, or is not text'
+            ) from None
+
+
+def _workbook(data: bytes, request: Request, promise: Callable[[Rows], int]) -> Grid:
+    openpyxl = extra("openpyxl", "a workbook")
+    with _damage(), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        size, other = sum(part.file_size for part in archive.infolist()), "mimetype" in archive.namelist()
+    if other:
+        raise ValueError("it is an OpenDocument file; save the table as .xlsx or CSV")
+    if size > MAX_BYTES:
+        raise ValueError(
+            f"the workbook unpacks to {size / 10**6:,.0f} MB, over the limit of {MAX_BYTES // 10**6} MB"
+        )
+
+    def load(values: bool) -> Any:
+        return closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values))
+
+    with _damage(), load(True) as book:
+        names = [sheet.title for sheet in book.worksheets]
+        if request.sheet is None:
+            shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+            found = [s.title for s in shown if len(shown) == 1 or promise(_head(s))]
+        else:
+            found = [name for name in names if name == request.sheet]
+            found = found or [name for name in names if words(name) == words(request.sheet)]
+    if len(found) != 1:
+        cause = "several sheets hold counts" if found else "no sheet has columns of stops and ons"
+        cause = cause if request.sheet is None else f"it has no sheet {quoted(request.sheet)}"
+        raise ValueError(f"{cause}; give --sheet one of {listing(map(quoted, found or names))}")
+    rows, cells = [], 0
+    with _damage(), load(True) as book, load(False) as formulas:
+        for values, typed in zip(_rows(book[found[0]]), _rows(formulas[found[0]]), strict=True):
+            if (cells := cells + max(len(values), 1)) > MAX_CELLS:
+                break
+            rows.append([_text(cell, raw.data_type == "f") for cell, raw in zip(values, typed, strict=True)])
+    if cells > MAX_CELLS:
+        raise ValueError(f"sheet {quoted(found[0])} is over the limit of {MAX_CELLS:,} cells; save it as CSV")
+    return Grid(rows, sheet=found[0])
+
+
+@contextmanager
+def _damage() -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of styles and extensions, which are not read
+            yield
+    except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise
+        raise ValueError(f"it is not an .xlsx workbook, or it is damaged ({clean(error):.80})") from None
+
+
+def _rows(sheet: Any) -> Iterable[Any]:
+    sheet.reset_dimensions()  # some programs record a sheet's size wrongly
+    yield from sheet.iter_rows()
+
+
+def _head(sheet: Any) -> Rows:
+    return [[_text(cell, False) for cell in row] for row in islice(_rows(sheet), HEAD_ROWS)]
+
+
+def _text(cell: Any, formula: bool) -> str:
+    if cell.value is None:
+        return UNCOMPUTED if formula and cell.data_type == "n" else ""
+    return Number(f"{cell.value:.15g}") if type(cell.value) in (int, float) else clean(cell.value)

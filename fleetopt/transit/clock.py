@@ -1,0 +1,89 @@
+"""Times of day, as minutes after midnight, and dates."""
+
+import datetime
+import re
+from collections.abc import Collection
+from typing import NamedTuple
+
+from fleetopt.transit.text import clean, counted
+
+DAY = 24 * 60
+TIME = r"(\d{1,2})(?:[:.h](\d\d)(?::(\d\d))?)?\s*(?:([ap])\.?m\.?)?"
+
+
+class Window(NamedTuple):
+    """From `start` up to, but not including, `end`. Either may lie past 24:00."""
+
+    start: float
+    end: float
+
+    @property
+    def hours(self) -> float:
+        return (self.end - self.start) / 60
+
+    def holds(self, time: float) -> bool:
+        """Whether this time of day, on any day, lies in the window."""
+        return (time - self.start) % DAY < self.end - self.start
+
+    def shared_minutes(self, other: "Window") -> float:
+        return sum(
+            max(0.0, min(self.end, other.end + shift) - max(self.start, other.start + shift))
+            for shift in (-DAY, 0, DAY)
+        )
+
+    def __str__(self) -> str:
+        return f"{show(self.start)} to {show(self.end)}"
+
+
+def show(minutes: float) -> str:
+    return f"{int(minutes // 60):02}:{int(minutes % 60):02}"
+
+
+def time_of(value: object) -> float | None:
+    """Read 7:05, 25:10:00, 7pm, 0705 or the time of a timestamp."""
+    text = re.sub(r"^\d{4}-\d\d-\d\d[ t]", "", clean(value).lower())
+    found = re.fullmatch(TIME, re.sub(r"^(\d{1,2})(\d\d)$", r"\1:\2", text))
+    if not found:
+        return None
+    hours, minutes, seconds = (int(part or 0) for part in found.groups()[:3])
+    if hours > (12 if found[4] else 48) or minutes > 59 or seconds > 59:
+        return None
+    return (hours % 12 + 12 * (found[4] == "p") if found[4] else hours) * 60 + minutes + seconds / 60
+
+
+def window_of(label: object) -> Window | None:
+    """The span in a period's label, such as "AM peak (06:00-09:00)". A bare "3-6" could be either half of the day."""
+    text = clean(label).lower()
+    found = re.search(rf"(?<![\d:-])(?P<a>{TIME})\s*(?:-|–|—|to)\s*(?P<b>{TIME})(?![\d:-])", text)
+    if not found or not re.search(r":|[ap]\.?m|^\d\d\D+\d\d", found[0]):
+        return None
+    start, end = time_of(found["a"]), time_of(found["b"])
+    if start is None or end is None:
+        return None
+    if "p" in found["b"] and "m" not in found["a"] and start + DAY / 2 < end:  # 3-6pm
+        start += DAY / 2
+    elif "m" not in found[0] and re.search(r"\b(pm|evening|afternoon)\b", text) and start < DAY / 2:
+        return None
+    end += end % 60 == 59  # 06:00-08:59 lasts three hours
+    return Window(start, end if end > start else end + DAY)
+
+
+def date_of(value: object) -> datetime.date | None:
+    """Read a date that begins with its year. Other orders are ambiguous."""
+    found = re.fullmatch(r"(\d{4})(?:[-/.](\d\d?)[-/.](\d\d?)|(\d\d)(\d\d))(?:[ T].*)?", clean(value))
+    try:
+        return datetime.date(*(int(part) for part in found.groups() if part)) if found else None
+    except ValueError:
+        return None
+
+
+def like_days(labels: Collection[str], date: datetime.date | None) -> tuple[set[str], str]:
+    """The counted days that stand for `date`, and how to say so: itself, else those of its kind, else all."""
+    days = {label: day for label in labels if (day := date_of(label))}
+    if date and (same := {label for label, day in days.items() if day == date}):
+        return same, f"those of {date}"
+    if date:
+        kind = max(date.weekday(), 4)
+        if alike := {label for label, day in days.items() if max(day.weekday(), 4) == kind}:
+            return alike, f"the mean of {counted(len(alike), ('weekday', 'Saturday', 'Sunday')[kind - 4])}"
+    return set(labels), f"the mean of every day counted ({len(labels):,}), of whatever kind"

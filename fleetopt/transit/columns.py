@@ -1,0 +1,134 @@
+"""Finding a table's header, and what each column holds."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from fleetopt.transit.cells import HEAD_ROWS, Rows
+from fleetopt.transit.numbers import is_number
+from fleetopt.transit.text import listing, quoted, words
+
+ONS = (
+    r"ons|boardings?|boards?|boarders|boarded|pick ?ups?|entries|(?:pax|passengers?|get|getting|total) on|^on"
+)
+OFFS = (
+    r"offs|alightings?|alights?|alighters|alighted|drop ?offs?|exits|deboardings?"
+    r"|(?:pax|passengers?|get|getting|total) off|^off"
+)
+NOT_COUNTS = (
+    r"bikes?|bicycles?|ramp|lift|wheelchairs?|seconds|board$(?<=on board)|on time|share|percent|max|cum\w*"
+)
+ROLES = {  # a heading's words must match one of these whole
+    "stop": r"(?:bus )?(?:stop|station|location)s?(?: name| description)?|name",
+    "id": r"(?:bus )?(?:stop|station) ?(?:id|code|no|number|num)",
+    "ons": rf"(?!.*\b(?:{NOT_COUNTS})\b).*\b(?:{ONS})\b.*",
+    "offs": rf"(?!.*\b(?:{NOT_COUNTS}|off peak (?:{ONS}))\b).*\b(?:{OFFS})\b.*",
+    "minutes": r"(?!.*\b(?:dwell|layover|wait\w*|headway|late|delay|sd|board\w*|alight\w*)\b)"
+    r"(?:.*\b(?:minutes?|mins|(?:travel|run|running|drive|driving) ?(?:time|min|seconds))\b.*|min|.+ min)",
+    "dwell": r"(?:min )?dwell(?: time)?(?: min\w*| sec\w*| s)?",
+    "layover": r"layover(?: time)?(?: min\w*| sec\w*| s)?",
+    "direction": r"dir|direction(?: id| name| code)?",
+    "order": r"(?:stop )?(?:sequence|seq|order)(?: num| no| number)?",
+    "route": r"(?:route|line)(?: id| num| no| number| name| short name)?",
+    "date": r"(?:service |survey )?date",
+    "days": r"days?|day ?type|day of week|service day|service type",
+    "period": r"(?:time )?(?:period|band)(?: name)?|time of day|hour(?: of day)?",
+    "trip": r"trip(?: id| no| number)?",
+    "time": r"(?:trip |start |departure |arrival |trip start )?time",
+}
+SECONDS = r"\b(s|secs?|seconds?)\b"
+UNITS = {  # of counts, as a heading tells them
+    "hour": r"\b(per (hour|hr|h)|hourly|(an|a) hour|pph)\b|(?<!\d)(?<!\d )\b(h|hr|hour)$(?<!peak hour)|peak hour",
+    "trip": r"\btrip\b",
+    "long": r"\b(daily|day|weekday|week|weekly|month|monthly|year|yearly|annual)\b",
+}
+
+
+def heading(text: str) -> str:
+    """A heading's words: dailyBoardings and DAILY_BOARDINGS are both "daily boardings"."""
+    text = words(re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID)", " ", text[:200]))
+    return re.sub(r"\b(daily|trip|total|avg|hourly)(?=board|alight|ons|offs)", r"\1 ", text)
+
+
+def unit_of(text: str) -> str:
+    return next((unit for unit, pattern in UNITS.items() if re.search(pattern, heading(text))), "")
+
+
+@dataclass
+class Header:
+    row: int
+    cells: list[str]
+    candidates: dict[str, list[int]]
+
+    @property
+    def usable(self) -> bool:
+        return "ons" in self.candidates and bool({"stop", "id"} & set(self.candidates))
+
+    def index(self, name: str, flag: str) -> int:
+        if not (found := _named(self.cells, name)):
+            raise ValueError(f"{flag}: there is no column {quoted(name)}; {self}")
+        return found[0]
+
+    def columns(self, named: Mapping[str, str]) -> dict[str, int]:
+        """The column for each role that has one."""
+        for role, name in named.items():
+            if name:
+                self.index(name, f"--column {role}")
+        if not self.usable:
+            role = "stop" if "ons" in self.candidates else "ons"
+            raise ValueError(
+                f"no column is headed {quoted(role)}; {self}. Name it with --column {role}=HEADING, or lay the "
+                "table out as `fleetopt example stops` does"
+            )
+        chosen = {}
+        for role, found in self.candidates.items():
+            if role in ("ons", "offs"):  # counts for a trip say less than those for a period
+                found = [k for k in found if unit_of(self.cells[k]) != "trip"] or found
+            if role in ("stop", "id", "route", "direction"):  # "Stop name" before "Stop"; any id will do
+                found = sorted(found, key=lambda k: not re.search("stop.*name|id$", heading(self.cells[k])))[
+                    :1
+                ]
+            if len(found) > 1:
+                options = listing(quoted(self.cells[k]) for k in found)
+                raise ValueError(
+                    f"several columns could hold the {role}: {options}. Give --column {role}=HEADING"
+                )
+            chosen[role] = found[0]
+        if chosen["ons"] == chosen.get("offs"):
+            raise ValueError(
+                f"{quoted(self.cells[chosen['ons']])} cannot hold both ons and offs; give each a column"
+            )
+        return chosen
+
+    def __str__(self) -> str:
+        return f"row {self.row + 1} has {listing(quoted(cell) for cell in self.cells if cell) or 'nothing'}"
+
+
+def find_header(rows: Rows, named: Mapping[str, str]) -> Header:
+    """The row that is most like a header, whether or not it has the columns needed."""
+    headers = [Header(k, row, _candidates(row, named)) for k, row in enumerate(rows[:HEAD_ROWS] or [[]])]
+
+    def merit(header: Header) -> tuple[bool, int, int]:
+        filled = [cell for cell in header.cells if cell]
+        texts = 0 if any(map(is_number, filled)) else len(filled)
+        return header.usable, len(header.candidates) * (len(filled) > 1), texts
+
+    return max(headers, key=merit)
+
+
+def _named(cells: list[str], name: str) -> list[int]:
+    exact = [k for k, cell in enumerate(cells) if cell == name.strip()]
+    joined = words(name).replace(" ", "")
+    return exact or [k for k, cell in enumerate(cells) if cell and words(cell).replace(" ", "") == joined]
+
+
+def _candidates(cells: list[str], named: Mapping[str, str]) -> dict[str, list[int]]:
+    found = {role: _named(cells, name) if name else [] for role, name in named.items()}
+    taken = {k for columns in found.values() for k in columns}
+    headings = {k: heading(cell) for k, cell in enumerate(cells) if cell and k not in taken}
+    for role, pattern in ROLES.items():
+        if role not in ("ons", "offs", "minutes"):
+            pattern = re.sub(r" (?!\?)", " ?", pattern)  # STOPNAME has lost the mark between its words
+        found.setdefault(role, [k for k, text in headings.items() if re.fullmatch(pattern, text)])
+    both = set(found["ons"]) & set(found["offs"]) - taken  # "Ons and offs" is their sum
+    return {role: kept for role, columns in found.items() if (kept := [k for k in columns if k not in both])}

@@ -1,0 +1,188 @@
+"""The sheet of stops, as people save it."""
+
+import openpyxl
+import pytest
+from pytest import approx  # noqa: PT013
+from small_feed import legs, offs, ons, said
+
+import fleetopt
+from fleetopt.transit import cells
+
+HEAD = "Stop,Minutes,Ons,Offs\n"
+BODY = "Café,0,1200,0\nTotal Wine,5.5,60.5,200\nMill,4,40,1020.5\nCafé,7,0,80\n"
+SHEET = HEAD + BODY
+GERMAN = SHEET.replace(",", ";").replace(".", ",")
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, saved_as="utf-8", **keywords):
+        (tmp_path / "stops.csv").write_bytes(text.encode(saved_as) if isinstance(text, str) else text)
+        return fleetopt.import_route(tmp_path / "stops.csv", **keywords)
+
+    return read
+
+
+def check(route):
+    assert [stop.name for stop in route.stops] == ["Café", "Total Wine", "Mill"]
+    assert (legs(route), ons(route)) == ([0, 5.5, 4, 7], [1200, 60.5, 40])
+    assert offs(route) == approx([80, 200, 1020.5], rel=1e-3)
+
+
+def with_minutes(heading, *minutes):
+    rows = [line.split(",") for line in SHEET.splitlines()]
+    return "\n".join(
+        f"{row[0]},{m},{row[2]},{row[3]}" for row, m in zip(rows, [heading, *minutes], strict=True)
+    )
+
+
+SAME = {
+    "plain": SHEET,
+    "semicolons and decimal commas": GERMAN,
+    "thousands points": GERMAN.replace("1200", "1.200"),
+    "thousands spaces": GERMAN.replace("1200", "1\u00a0200"),
+    "thousands commas": SHEET.replace("1200", '"1,200"'),
+    "quoted decimal commas": SHEET.replace("5.5", '"5,5"').replace("60.5", '"60,5"'),
+    "tabs and old line ends": SHEET.replace(",", "\t").replace("\n", "\r"),
+    "a title": f"sep=;\nLine 4, ons and offs, by stop, in May\n\n{GERMAN}",
+    "empty rows": SHEET.replace("\n", "\r\n,,,\r\n  \r\n"),
+    "capitals and spaces": f" STOP NAME , MINUTES , BOARDINGS , ALIGHTINGS \n{BODY}",
+    "units": f"{HEAD},min,per hour,per hour\n{BODY}",
+    "dashes": f"{HEAD},-,-,-\n{BODY.replace(',0', ',-')}",
+    "blanks": SHEET.replace(",0", ","),
+    "a total": f"{SHEET}TOTAL:,16.5,1300.5,1300.5\n",
+    "a total on top": f"{HEAD}Total,,1300.5,1300.5\n{BODY}",
+    "a total with no label": f"{SHEET},,1300.5,1300.5\n",
+    "a total by another name": f"{SHEET}Whole line,16.5,1301,1301\n",
+    "a footnote": f"{SHEET}\nCounted in May\n",
+    "the header again": SHEET.replace("Mill", f"{HEAD}Mill"),
+    "other columns": "On board,Stop,Minutes,Ons,Offs,Time\n" + "".join(f"9,{row},7:05\n" for row in BODY.splitlines()),
+    "numbered out of order": "\n".join(f"{k or 'Seq'},{SHEET.splitlines()[k]}" for k in (0, 3, 1, 4, 2)),
+    "the last stop spelt loosely": SHEET.replace("Café,7", "CAFE.,7"),
+    "the way back in the first row": f"{HEAD}Café,7,1200,80\nTotal Wine,5.5,60.5,200\nMill,4,40,1020.5",
+    "minutes to next": with_minutes("Minutes to next stop", 5.5, 4, 7, ""),
+    "minutes to next, unsaid": with_minutes("Minutes", 5.5, 4, 7, ""),
+    "minutes from start": with_minutes("Cumulative minutes", 0, 5.5, 9.5, 16.5),
+    "seconds": with_minutes("Run time (s)", 0, 330, 240, 420),
+    "durations": with_minutes("Travel time", "", "0:05:30", "4 min", "00:07:00"),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("form", SAME)
+def test_forms_of_one_sheet(form, read):
+    check(read(SAME[form]).route)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_encodings(encoding, read):
+    check(read(GERMAN, encoding).route)
+
+
+def test_another_code_page_must_be_named(read):
+    text = SHEET.replace("Mill", "Вокзал").replace("é", "e")
+    with pytest.raises(fleetopt.RouteError, match="--encoding"):
+        read(text, "cp1251")
+    assert read(text, "cp1251", encoding="cp1251").route.stops[2].name == "Вокзал"
+
+
+def test_an_ambiguous_number_needs_a_flag(read):
+    text = "stop;minutes;ons;offs\nA;0;1.200;0\nB;5;0;1.200"
+    with pytest.raises(fleetopt.RouteError, match=r'row 2, column "ons".*--decimal'):
+        read(text)
+    assert [ons(read(text, decimal=mark).route)[0] for mark in ("comma", "point")] == [1200, 1.2]
+
+
+def test_the_way_back_is_given_or_marked(read):
+    one_way = f"{HEAD}A,0,100,1\nB,6,10,30\nC,4,0,79"
+    assert "return_minutes = 10  # ASSUMED" in read(one_way).text
+    assert "1 offs at its first" in said(read(one_way))
+    assert "return_minutes = 8  # to A" in read(one_way, return_minutes=8).text
+    assert "return_minutes = 5  # ASSUMED" in read(f"{HEAD}A,0,100,40\nB,6,10,30\nC,4,40,80").text
+
+
+def test_two_directions_with_a_layover(read):
+    rows = [
+        "Out,A,,30,0,",
+        ",B,6,10,15,",
+        ",C,4,0,25,",
+        ",Total,10,40,40,",
+        "Back,C,,20,0,3",
+        ",B,5,0,5,",
+        ",A,7,0,15,",
+    ]
+    route = read("\n".join(["Direction,Stop,Minutes,Ons,Offs,Layover", *rows]), hours=0.5).route
+    assert (legs(route), ons(route)) == ([0, 6, 4, 5, 7], [60, 20, 40, 0])
+    assert (route.stops[2].hold, route.stops[2].layover_minutes) == (True, 3)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "empty"),
+        (HEAD, "no stops below the header"),
+        (BODY, "no column is headed"),
+        (HEAD + "A,0,5,0", "a line needs two"),
+        (SHEET.replace("60.5", "n/a"), 'row 3, column "Ons": must be a number'),
+        (SHEET.replace("60.5", "-60"), 'row 3, column "Ons": must be a number, 0 or more'),
+        (SHEET.replace("60.5", "1e999"), "at most"),
+        (SHEET.replace("5.5", "5,5"), "row 3 has more cells than the header"),
+        (SHEET.replace("5.5", ""), 'row 3, column "Minutes": .* missing'),
+        (SHEET.replace("5.5", "5:30"), "hours or minutes"),
+        (SHEET.replace("Mill", ""), "row 4 has numbers but no stop"),
+        (SHEET.replace("Mill", '"Mill'), "line 4 opens a quote"),
+        (SHEET.replace("Minutes", "Km"), 'no column "minutes"'),
+        (SHEET.replace("Ons,Offs", "AM ons,PM ons"), "--column ons=HEADING"),
+        (SHEET.replace("Ons", "Daily ons"), "give --hours"),
+        (SHEET + BODY, "the same stops over again"),
+        (HEAD + "A,0,0,0\nB,4,0,0", "nobody boarding"),
+        (HEAD + "".join(f"S{k},{3 * k},5,5\n" for k in range(7)), "minutes from start"),
+        (HEAD + "".join(f"S{k},3,5,5\n" for k in range(300)), "over the limit of 200"),
+        (b"\xd0\xcf\x11\xe0", "save the table as .xlsx"),
+        (b"PK\3\4 and no more", "damaged"),
+    ],
+    ids=lambda value: f"{value!s:.30}",
+)
+def test_errors_name_the_place_and_the_cause(text, message, read):
+    with pytest.raises(fleetopt.RouteError, match=f"stops.csv: .*{message}"):
+        read(text)
+
+
+@pytest.fixture
+def book():
+    book = openpyxl.Workbook()
+    book.active.append(["Notes"])
+    sheet = book.create_sheet("May")
+    sheet.append([None, "Line 4"])
+    for row in (line.split(",") for line in SHEET.splitlines()):
+        sheet.append([None, row[0], *(cell if cell.isalpha() else float(cell) for cell in row[1:])])
+    sheet.append([None, "Total", "=SUM(C3:C6)"])
+    return book
+
+
+def test_workbooks(book, tmp_path):
+    book.save(path := tmp_path / "stops.xlsx")
+    check(fleetopt.import_route(path).route)
+    book.copy_worksheet(book["May"])["D4"] = "=2*30"
+    book.save(path)
+    check(fleetopt.import_route(path, sheet="may").route)
+    with pytest.raises(fleetopt.RouteError, match='--sheet one of "May", "May Copy"'):
+        fleetopt.import_route(path)
+    with pytest.raises(fleetopt.RouteError, match=r'sheet "May Copy": row 4.*formula with no saved value'):
+        fleetopt.import_route(path, sheet="May Copy")
+
+
+@pytest.mark.parametrize(
+    ("name", "limit", "value", "message"),
+    [
+        ("s.csv", "MAX_BYTES", 50, "file is over"),
+        ("s.csv", "MAX_ROWS", 3, "3 rows"),
+        ("s.xlsx", "MAX_BYTES", 10_000, "unpacks to"),
+        ("s.xlsx", "MAX_CELLS", 10, "10 cells"),
+    ],
+)
+def test_size_limits(name, limit, value, message, book, tmp_path, monkeypatch):
+    book.save(tmp_path / "s.xlsx")
+    (tmp_path / "s.csv").write_text(SHEET, encoding="utf-8")
+    monkeypatch.setattr(cells, limit, value)
+    with pytest.raises(fleetopt.RouteError, match=message):
+        fleetopt.import_route(tmp_path / name)
