@@ -33,6 +33,7 @@ parts:
       - file: reference/api
       - file: reference/commands
       - file: reference/route-file
+      - file: reference/import
       - file: reference/chengdu
       - file: reference/trials-folder
       - file: reference/parameters

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from fleetopt.experiments.trials import load_trials, run_trials
     from fleetopt.planning.plan import solve_route
     from fleetopt.planning.report import write_report
+    from fleetopt.transit.importer import describe_feed, import_route
 
 # Loaded on first use: they bring in pydantic, numba, pandas or matplotlib, and `solve` needs numpy alone.
 _LAZY = {
@@ -38,6 +39,8 @@ _LAZY = {
     "Stop": "bus.route",
     "StoreError": "experiments.store",
     "TrialError": "experiments.parallel",
+    "describe_feed": "transit.importer",
+    "import_route": "transit.importer",
     "load_route": "bus.files",
     "load_trials": "experiments.trials",
     "route_problem": "bus.ghost",
@@ -50,9 +53,9 @@ _LAZY = {
 
 __all__ = [
     "Bayesian", "Bisection", "Certified", "Golden", "Gradient", "MarkovModel", "Mixed", "Problem", "Result",
-    "Route", "RouteError", "SimulatorError", "Stop", "StoreError", "TrialError", "ar1_problem", "load_route",
-    "load_trials", "paper_problem", "route_problem", "run_trials", "simulate_route", "solve", "solve_route",
-    "summarise", "write_report",
+    "Route", "RouteError", "SimulatorError", "Stop", "StoreError", "TrialError", "ar1_problem",
+    "describe_feed", "import_route", "load_route", "load_trials", "paper_problem", "route_problem", "run_trials",
+    "simulate_route", "solve", "solve_route", "summarise", "write_report",
 ]  # fmt: skip
 
 

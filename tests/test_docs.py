@@ -22,7 +22,11 @@ EXPECTED = {
         r"(?m)^\d+ True$",
         "100 trials are in",
     ],
-    "book/howto/route.md": [r"Buy \d buses", "Station", r"(?m)^40 \d "],
+    "book/howto/route.md": [
+        "2 Old Town loop",
+        r"(?s)Buy \d buses.*Today's timetable.*Buy \d buses",
+        r"(?m)^40 \d ",
+    ],
 }
 
 
@@ -59,4 +63,4 @@ def test_the_reference_names_everything():
     assert missing("route-file.md", [*Route.model_fields, *Stop.model_fields]) == []
     commands = parser()._subparsers._group_actions[0].choices.values()
     flags = {flag for command in commands for flag in command._option_string_actions} - {"-h", "--help"}
-    assert missing("commands.md", flags) == []
+    assert missing("import.md", missing("commands.md", flags)) == []
