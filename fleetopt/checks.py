@@ -5,6 +5,8 @@ import math
 from collections.abc import Iterable
 from numbers import Real
 
+WAIT = 3600.0  # seconds for which a cluster may have no worker; a batch queue can take that long
+
 
 def real(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """Return `value` as a finite float in the closed interval [low, high]."""
@@ -30,6 +32,14 @@ def whole(name: str, value: object, low: float = -math.inf, high: float = math.i
     if not real(name, value, low, high).is_integer():
         raise ValueError(f"{name} must be a whole number, not {value}")
     return int(value)  # type: ignore[call-overload,no-any-return]
+
+
+def workers(jobs: int | None, client: object, wait: float) -> tuple[int | None, float]:
+    """Return the number of local processes (None for all cores), and how long to wait for a cluster."""
+    if jobs is not None and client is not None:
+        raise ValueError("give jobs or a cluster, not both: a cluster uses all of its workers")
+    wait = math.inf if wait == math.inf else between("wait", wait, 0)
+    return None if jobs in (None, -1) else whole("jobs", jobs, 1, 1024), wait
 
 
 def unknown(kind: str, name: object, valid: Iterable[str]) -> str:

@@ -1,5 +1,6 @@
 """The problem: which simulator, which ranges, which limit."""
 
+import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol, TypeAlias, runtime_checkable
@@ -99,7 +100,15 @@ class Problem:
         """
         if not callable(run):
             raise ValueError(f"run must be a function (u, b, seed), not {run!r}")
+        if not _takes(run, 3):
+            raise ValueError("run must take the three arguments (u, b, seed); u is None without a control")
         return cls(Replications(run), resources, control, limit, seek, bounds=bounds, cost=cost)
+
+    @property
+    def _kind(self) -> str:
+        if isinstance(self.simulate, MarkovModel):
+            return "markov"
+        return "replications" if isinstance(self.simulate, Replications) else "function"
 
     def __post_init__(self) -> None:
         _check_simulator("simulate", self.simulate)
@@ -154,6 +163,20 @@ def _check_simulator(name: str, model: object) -> None:
         raise ValueError(
             f"{name} must be a function (u, b, n, rng) or an object with start and advance, not {model!r}"
         )
+    if not isinstance(model, MarkovModel) and not _takes(model, 4):
+        raise ValueError(
+            f"{name} must take the four arguments (u, b, n, rng); u is None without a control. "
+            "For a function (u, b, seed) that makes one run, use Problem.from_replications"
+        )
+
+
+def _takes(function: Any, arguments: int) -> bool:
+    if inspect.isfunction(function) and not hasattr(function, "__signature__"):  # others may misreport
+        try:
+            inspect.signature(function, follow_wrapped=False).bind(*range(arguments))
+        except TypeError:
+            return False
+    return True
 
 
 def _resource(name: str, value: object) -> int:

@@ -1,27 +1,39 @@
 """The one door to the simulator: it counts observations, enforces the budget and checks what comes back."""
 
+import copy
 import math
 from time import perf_counter
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from fleetopt.problem import Array, Control, MarkovModel, Problem, Seed
-from fleetopt.replications import Replications, Seeds
+from fleetopt.replications import Replications, Seeds, place
+from fleetopt.replications import SimulatorError as SimulatorError
 from fleetopt.result import Draw, Trace
+from fleetopt.witnesses import Witnesses
 
 CHUNK = 10_000  # the most observations asked for at once where the size is free: they stay in the cache
-
-
-class SimulatorError(ValueError):
-    """The simulator returned something other than the finite numbers that were asked for."""
 
 
 class BudgetSpent(Exception):
     """The next draw would exceed the budget."""
 
 
+class Runner(Protocol):
+    """Stands between a search and its model, to share out the calls, save them or show progress."""
+
+    def replicate(self, u: Any, b: int, seeds: list[int]) -> list[float]: ...
+
+    def call(self, model: Any, u: Any, b: int, n: int, rng: np.random.Generator) -> Any: ...
+
+    def accept(self, used: int) -> None:
+        """The last call's output has passed its checks, and makes `used` observations in all."""
+
+
 def generator(seed: Seed) -> np.random.Generator:
+    if isinstance(seed, np.random.SeedSequence):
+        seed = copy.deepcopy(seed)  # or a model that calls rng.spawn would change the caller's
     try:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):
@@ -40,14 +52,15 @@ class Sampler:
         self.budget = budget
         self.trace = trace
         self.used = 0
+        self.origin = rng.bit_generator.state  # tells this search from one with another seed
         self.seeds = Seeds(rng) if isinstance(problem.simulate, Replications) else None
-        self.boolean: bool | None = (
-            None  # whether the first observations came as booleans, and all are 0 or 1
-        )
+        self.boolean: bool | None = None  # whether the first observations were booleans, and all are 0 or 1
+        self.witnesses: Witnesses | None = None
+        self.runner: Runner | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         # A result must pickle even if its simulator does not; resuming supplies the problem again.
-        return {**self.__dict__, "problem": None}
+        return {**self.__dict__, "problem": None, "runner": None}
 
 
 class Run:
@@ -76,21 +89,16 @@ class Run:
     def _simulate(self, u: Any, n: int, rng: np.random.Generator) -> tuple[Array, Any]:
         sampler, trace = self.sampler, self.sampler.trace
         model: Any = sampler.problem.gradient if self.gradient else sampler.problem.simulate
-        began = perf_counter() if trace else 0.0
         if sampler.problem.control is None:
             u = None
-        try:
-            if self.markov:
-                output = self._advance(model, u, n, rng)
-            elif sampler.seeds and rng is sampler.rng:
-                output = model.at_seeds(u, self.b, sampler.seeds.take(n))
-            else:
-                output = model(u, self.b, n, rng)
-        except Exception as error:
-            error.add_note(f"while simulating at u={u}, b={self.b}")
-            raise
+        witness = None
+        if sampler.witnesses and not self.gradient:
+            witness = sampler.witnesses.begin(u, self.b, n, self.started, (rng, sampler.seeds, self.state))
+        began = perf_counter() if trace or witness else 0.0
+        output = self._call(model, u, n, rng)
+        seconds = perf_counter() - began if trace or witness else 0.0
         if trace:
-            trace.simulation_seconds += perf_counter() - began
+            trace.simulation_seconds += seconds
         sampler.used += n
 
         values = output if type(output) is np.ndarray and output.dtype == float else self._convert(output, u)
@@ -109,7 +117,26 @@ class Run:
                 )
             if trace:
                 trace.draws.append(Draw(self.b, u, n, mean))
+        if witness and sampler.witnesses:
+            sampler.witnesses.keep(witness, mean, seconds)
+        if sampler.runner:
+            sampler.runner.accept(sampler.used)
         return values, mean
+
+    def _call(self, model: Any, u: Any, n: int, rng: np.random.Generator) -> Any:
+        sampler, runner = self.sampler, self.sampler.runner
+        if sampler.seeds and not self.gradient:  # fresh seeds whatever `rng` is, as none may be repeated
+            seeds = sampler.seeds.take(n)
+            if runner:
+                return runner.replicate(u, self.b, seeds)
+            return model.at_seeds(u, self.b, seeds, sampler.problem.bounds)
+        try:
+            if self.markov:
+                return self._advance(model, u, n, rng)
+            return runner.call(model, u, self.b, n, rng) if runner else model(u, self.b, n, rng)
+        except Exception as error:
+            error.add_note(f"while simulating at {place(u, self.b)}")
+            raise
 
     def _check_bounds(self, values: Array, u: Control, low: float, high: float) -> None:
         for extreme in (values.min(), values.max()):
@@ -136,4 +163,4 @@ class Run:
 
     def _fault(self, what: str, u: Control) -> SimulatorError:
         source = "the gradient simulator" if self.gradient else "the simulator"
-        return SimulatorError(f"{source} returned {what} at u={u}, b={self.b}")
+        return SimulatorError(f"{source} returned {what} at {place(u, self.b)}")

@@ -16,7 +16,6 @@ from conftest import COMMAND, run, wait_until
 
 import fleetopt
 from fleetopt import Problem, StoreError, TrialError, load_trials, run_trials
-from fleetopt.experiments.identity import describe
 
 PAPER, METHOD = fleetopt.paper_problem(), "golden/bisection"
 MANY = 600
@@ -89,6 +88,19 @@ def test_a_killed_run_resumes_to_the_same_rows(tmp_path, whole, stop):
     assert pd.read_csv(tmp_path / "trials.csv")["trial"].tolist() == list(range(MANY))
 
 
+def test_ctrl_c_reaches_a_command_even_if_the_tests_began_with_it_ignored_and_blocked():
+    def deafen():
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+
+    child = "import signal; signal.raise_signal(signal.SIGINT)"
+    tests = f"import conftest, subprocess, sys; print(subprocess.run([sys.executable, '-c', {child!r}]).returncode)"
+    done = subprocess.run(
+        [sys.executable, "-c", tests], cwd=Path(__file__).parent, preexec_fn=deafen, capture_output=True
+    )
+    assert int(done.stdout) == -signal.SIGINT
+
+
 def test_a_full_disk_loses_nothing(tmp_path, whole):
     def cap_files():
         resource.setrlimit(resource.RLIMIT_FSIZE, (3001, 3001))
@@ -153,30 +165,6 @@ def test_another_experiment_is_refused_untouched(tmp_path, changes, words):
     with pytest.raises(StoreError, match=words):
         run_trials(**terms | changes)
     assert contents(tmp_path) == before
-
-
-SOURCE = """
-import numpy as np
-SCALE = 2.0
-def helper(u): return u * 3
-def simulate(u, b, n, rng, shift=1): return np.array([rng.normal(helper(u) + shift, SCALE) for _ in range(n)])
-class Model:
-    rate = 5
-    def __init__(self): self.weights = np.arange(100)
-    def __call__(self, *arguments): return simulate(*arguments) * self.rate - 7
-"""
-
-
-@pytest.mark.parametrize(
-    "edit", [("2.0", "2.5"), ("* 3", "* 4"), ("=1", "=2"), ("= 5", "= 6"), ("100", "101"), ("- 7", "+ 7")]
-)
-def test_a_users_code_is_known_by_what_it_does(edit):
-    def described(source):
-        cell = {"__name__": "__main__"}
-        exec(source, cell)
-        return describe(cell["Model"]())
-
-    assert described(SOURCE) == described("\n# moved down\n" + SOURCE) != described(SOURCE.replace(*edit))
 
 
 def test_a_folder_in_use_is_refused(tmp_path):

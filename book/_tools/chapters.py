@@ -15,7 +15,7 @@ import nbformat
 import yaml
 
 from fleetopt import checks, load_route
-from fleetopt.experiments.identity import code_digest
+from fleetopt.running.environment import code_digest
 from fleetopt.study import parameters
 
 BOOK = Path(__file__).parent.parent
@@ -49,7 +49,10 @@ class Chapter:
     def key(self) -> str:
         """A digest of all that a run depends on. A stored run is shown only under its own key."""
         route = load_route(self.values["route"]).model_dump() if "route" in self.values else None
-        versions = [metadata.version(name) for name in ("numpy", "scipy", "numba", "optuna", "matplotlib")]
+        versions = [
+            metadata.version(name)
+            for name in ("numpy", "scipy", "numba", "optuna", "matplotlib", "ciw", "simpy")
+        ]
         parts = [self.path.read_text(encoding="utf-8"), self.values, route, code_digest(), versions]
         return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
 

@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 import fleetopt
+from fleetopt import checks
 from fleetopt.cli import flags
 
 PURPOSE = "solve a problem many times, saving each trial; run it again to resume"
@@ -16,6 +17,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--out", required=True, metavar="DIR", help="the folder for trials.csv")
     parser.add_argument("--jobs", type=flags.number, metavar="J", help="local processes (all cores)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+    parser.add_argument(
+        "--wait",
+        type=float,
+        default=checks.WAIT,
+        metavar="SECONDS",
+        help="for a cluster's worker (%(default)g)",
+    )
     flags.add_search(parser)
     flags.add_seed(parser)
 
@@ -36,6 +44,7 @@ def run(arguments: Namespace) -> None:
             out=arguments.out,
             jobs=arguments.jobs,
             client=arguments.scheduler,
+            wait=arguments.wait,
         )
     except (KeyboardInterrupt, OSError, fleetopt.TrialError) as error:
         if (Path(arguments.out) / "trials.csv").is_file():
