@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -11,6 +12,12 @@ import fleetopt
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+# A job that a script starts in the background ignores Ctrl-C, and every command run here would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+for name in (signal.SIGTERM, signal.SIGCHLD):
+    signal.signal(name, signal.SIG_DFL)
+signal.pthread_sigmask(signal.SIG_SETMASK, [])
 
 ROOT = Path(__file__).parent.parent
 METHODS = ["certified", "golden/bayesian", "golden/bisection", "gradient/bayesian", "gradient/bisection"]

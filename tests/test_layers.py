@@ -8,21 +8,24 @@ import pytest
 from conftest import ROOT
 
 TYPES = {"checks", "problem", "replications", "result"}
-TOOLS = TYPES | {"estimators", "sampling", "verdicts"}
+TOOLS = TYPES | {"estimators", "sampling", "verdicts", "witnesses"}
 ALLOWED = {
     "problem": TYPES,
     "result": TYPES,
     "estimators": TYPES,
-    "sampling": TYPES,
+    "witnesses": TYPES,
+    "sampling": TYPES | {"witnesses"},
+    "resuming": TOOLS,
+    "running": TOOLS | {"atomic"},
     "verdicts": TOOLS,
     "inner": TOOLS,
     "outer": {"checks"},
     "certified": TOOLS,
     "mixed": TOOLS | {"inner", "outer"},
-    "solver": TOOLS | {"inner", "outer", "mixed", "certified"},
+    "solver": TOOLS | {"inner", "outer", "mixed", "certified", "resuming", "running"},
     "models": TYPES,
     "bus": TOOLS,
-    "experiments": TOOLS | {"solver", "atomic"},
+    "experiments": TOOLS | {"solver", "atomic", "running"},
 }
 
 
@@ -43,4 +46,4 @@ def test_solving_loads_no_heavy_library():
     loaded = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, check=True
     ).stdout
-    assert not {"numba", "pandas", "scipy", "matplotlib"} & set(loaded.split())
+    assert not {"numba", "pandas", "scipy", "matplotlib", "joblib", "tqdm", "filelock"} & set(loaded.split())
