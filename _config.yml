@@ -51,5 +51,8 @@ sphinx:
       figure_align: H
       fvset: \fvset{fontsize=\footnotesize}
       tableofcontents: \renewcommand{\contentsname}{Contents}\sphinxtableofcontents
-      # Short columns of a table keep their width.
-      preamble: \setlength{\tymin}{95pt}\AtBeginEnvironment{tabulary}{\footnotesize}
+      preamble: |
+        % Short columns of a table keep their width.
+        \setlength{\tymin}{95pt}\AtBeginEnvironment{tabulary}{\footnotesize}
+        % The references follow the last page, which is their heading already.
+        \renewenvironment{sphinxthebibliography}[1]{\renewcommand{\chapter}[2]{}\begin{thebibliography}{#1}}{\end{thebibliography}}

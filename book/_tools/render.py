@@ -48,8 +48,8 @@ def configuration(this: edition.Edition) -> dict[str, Any]:
     """_config.yml with the version, and with source and launch links if the environment names a repository."""
     config: dict[str, Any] = yaml.safe_load((BOOK.parent / "_config.yml").read_bytes())
     config["html"]["extra_footer"] = f"<p>{this.describe()}.</p>"
-    config["sphinx"]["config"]["latex_elements"]["releasename"] = ""
-    config["sphinx"]["config"] |= {"release": this.describe(), "version": this.version}
+    release = this.describe().removeprefix("Version ")  # the PDF puts "Release" before it
+    config["sphinx"]["config"] |= {"release": release, "version": this.version}
     if home := edition.repository():
         branch = os.environ.get("GITHUB_REF_NAME", "main")
         config["repository"] = {"url": home, "path_to_book": BOOK.name, "branch": branch}
