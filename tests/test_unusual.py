@@ -12,8 +12,18 @@ from book._tools import chapters, execute
 
 CHAPTERS = chapters.choose("quick", ROOT / "tests" / "unusual.yml")
 # Patterns that a page must have, and must not have, at these values.
-PRESENT = {}
-ABSENT = {}
+PRESENT = {
+    "problem": ["no .b. is feasible from 1 to 128", "No, at this limit"],
+    "estimators": ["the usual recipe is right"],
+    "inner": ["infeasible .b = 138"],
+    "outer": ["none is feasible”. That is the true answer"],
+    "lemma1": ["Nothing is ever retested"],
+    "lemma2": ["cannot fit a power", "there is no second bias"],
+}
+ABSENT = {
+    "estimators": ["overconfident"],
+    "lemma2": ["two smallest steps", "Only longer batches"],
+}
 SLIPS = {
     "a value that is no number": r"(?<![\w\\])-?(nan|inf)\b|1e\+300",
     "a Python value": r"np\.\w+\d\d\(|<[\w.]+ object at",

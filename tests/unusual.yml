@@ -1,3 +1,9 @@
 # Values that no default resembles, on top of the quick profile. `make unusual` checks that the prose follows them.
 # To see the pages: make book PROFILE=quick PARAMS=tests/unusual.yml
 seed: 12345
+problem: {limit: 2.2, shown: [1], observations: 10}
+estimators: {correlation: 0, batch_sizes: [5], batches: 2, alpha: 0.4, trials: 20}
+inner: {limit: 3.6, b: 0, batch_size: 1, alpha: 0.3, trials: 1}
+outer: {limit: 2.0, batch_size: 1, reliability: 0.99, trials: 2}
+lemma1: {depth: 3, streak: 3, alphas: [0.3, 0.01], trials: 2}
+lemma2: {window: 2, path_lengths: [1], correlation: 0, batch_size: 1, steps: [0.01], batch_sizes: [1], trials: 5}
