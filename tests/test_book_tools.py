@@ -156,7 +156,7 @@ def test_the_page_check_finds_each_kind_of_fault(tmp_path, monkeypatch):
             r'<article><span class="math">\(x\)</span> <img src="no.png"> <a href="gone.html">a</a> '
             f'<a href="#no">b</a><img src="{elsewhere}x.png"><p style="width: 900px">wide</p>'
             '<div class="sliders"><svg></svg><input type="range" name="idle" max="9"></div>'
-            "<script>oops()</script></article>"
+            "{numref}<script>oops()</script></article>"
         )
         with pytest.raises(chapters.BuildError) as caught:
             pages.check(tmp_path)
@@ -170,6 +170,8 @@ def test_the_page_check_finds_each_kind_of_fault(tmp_path, monkeypatch):
         "outside",
         "oops",
         "phone",
+        "raw role",
+        "Try it",
         "edge: p wide",
         "slider idle changes nothing",
         "menu",

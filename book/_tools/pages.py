@@ -30,9 +30,11 @@ INSPECT = r"""async () => {
       ...all(".math").filter((e) => !e.querySelector("mjx-container")).map(() => "maths not typeset"),
       ...all("mjx-merror").map((e) => `maths error: ${e.textContent}`),
       ...(prose.textContent.match(/\\[a-zA-Z]{2,}|\\[(\[]|\$[^$\s][^$\n]*\$/g) ?? []).map((t) => `raw TeX: ${t}`),
+      ...(prose.textContent.match(/\{(numref|eq|ref|prf:\w+|cite:?\w*)\}/g) ?? []).map((t) => `raw role: ${t}`),
       ...all("img").filter((e) => !e.naturalWidth).map((e) => `broken image: ${e.getAttribute("src")}`),
       ...all("article img").filter((e) => !e.alt.includes(" ")).map((e) => `no alt text: ${e.alt}`),
     ],
+    sliders: all("div.sliders").length,
     links: all("a[href]").map((e) => e.href),
     anchors: all("[id]").map((e) => e.id),
   };
@@ -47,6 +49,7 @@ def check(site: Path) -> None:
     faults: list[str] = []
     links: dict[str, Path] = {}
     anchors: dict[Path, list[str]] = {}
+    charts = 0
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=browser_path)
         page, file = browser.new_page(), files[0]
@@ -70,6 +73,7 @@ def check(site: Path) -> None:
             faults += [f"{file.name}: {text}" for text in seen["faults"]]
             links |= dict.fromkeys(seen["links"], file)
             anchors[file] = seen["anchors"]
+            charts += seen["sliders"]
             for text in drive.sliders(page):
                 fault(text)
             if page.evaluate("document.documentElement.scrollWidth > innerWidth + 1"):
@@ -78,12 +82,17 @@ def check(site: Path) -> None:
             faults.append("the menu does not open on a narrow screen")
         if not _finds(page, site.resolve(), "headway"):
             faults.append('search does not find "headway"')
-        if (site / "try.html").exists():
+        if not charts:
+            faults.append("no page has a chart with sliders")
+        if not (site / "try.html").exists():
+            faults.append('there is no "Try it" page')
+        else:
             faults += [f"try.html: {text}" for text in drive.try_it(browser, site.resolve())]
     faults += [f"{file.name}: dead link: {link}" for link, file in links.items() if _dead(link, anchors)]
     if faults:
         raise BuildError("the site has faults:\n" + "\n".join(dict.fromkeys(faults)))
-    print(f"{len(files)} pages and {len(links)} links are sound.", file=sys.stderr)
+    counts = f"{len(files)} pages, {len(links)} links and {charts} charts with sliders"
+    print(f'{counts} are sound, and "Try it" agrees with this Python.', file=sys.stderr)
 
 
 def _menu_opens(page: Page, site: Path) -> bool:
