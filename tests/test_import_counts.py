@@ -68,6 +68,11 @@ LAYOUTS = {
         + [x for h, k in [(6, 5), (7, 0.25), (8, 0.75)] for x in table("", f"{PLAIN[1]},{h}", times(k))],
         {},
     ),
+    "times": (
+        ["direction,stop,ons per 30 min,offs per 30 min,time"]
+        + [x for half in range(13, 19) for x in table("", f"{PLAIN[1]},{half // 2}:{half % 2 * 3}0", times(0.25))],
+        {},
+    ),
     "dates": (  # the two weekdays are averaged, and the Saturday is left out
         [f"{PLAIN[0]},date"]
         + [x for d, k in [(2, 0.5), (3, 1.5), (7, 9)] for x in table("", f"{PLAIN[1]},2026-03-0{d}", times(k))],

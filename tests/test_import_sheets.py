@@ -85,6 +85,42 @@ def test_another_code_page_must_be_named(read):
     assert read(text, "cp1251", encoding="cp1251").route.stops[2].name == "Вокзал"
 
 
+@pytest.mark.parametrize(
+    ("unit", "hours"),
+    [
+        ("/hr", 1),
+        (" (2 hours)", 2),
+        (" 1.5h", 1.5),
+        (" per 15 min", 0.25),
+        ("_per_minute", 1 / 60),
+        (" 7-9am", 2),
+    ],
+)
+def test_a_heading_gives_the_hours(unit, hours, read):
+    imported = read(f"Stop,Minutes,Ons{unit},Offs{unit}\n{BODY}")
+    assert ons(imported.route)[0] == approx(1200 / hours)
+    assert "ASSUMED: the counts" not in imported.text
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        (f"Counted 07:00-09:00\n{SHEET}", "give --hours 2"),
+        (f"{SHEET}Total,,1400,1400", "gives 1400 ons, but the rows add up to 1,300.5"),
+        (SHEET.replace("Mill,4,40,1020.5\n", "Mill,4,40,1020.5\n" * 2), "count as stops: 5"),
+        (SHEET.replace("Offs", "Aus"), "--column offs=HEADING"),
+    ],
+)
+def test_doubts_are_noted(text, note, read):
+    assert note in said(read(text))
+    assert note not in said(read(SHEET))
+
+
+def test_rows_that_name_a_direction(read):
+    route = read(f"{HEAD}Outbound\nA,0,10,0\nB,4,0,10\nInbound,,,\nB,0,5,0\nA,6,0,5").route
+    assert (legs(route), ons(route), route.stops[1].hold) == ([0, 4, 6], [10, 5], True)
+
+
 def test_an_ambiguous_number_needs_a_flag(read):
     text = "stop;minutes;ons;offs\nA;0;1.200;0\nB;5;0;1.200"
     with pytest.raises(fleetopt.RouteError, match=r'row 2, column "ons".*--decimal'):
@@ -121,6 +157,9 @@ def test_two_directions_with_a_layover(read):
         ("", "empty"),
         (HEAD, "no stops below the header"),
         (BODY, "no column is headed"),
+        ("Halt,Minuten,Ons,Offs\nA,0,120,130\nB,5,305,100", "--column stop=HEADING"),
+        (HEAD + BODY * 300, "1,200 rows"),
+        ("," * 30_000, "20,000 characters"),
         (HEAD + "A,0,5,0", "a line needs two"),
         (SHEET.replace("60.5", "n/a"), 'row 3, column "Ons": must be a number'),
         (SHEET.replace("60.5", "-60"), 'row 3, column "Ons": must be a number, 0 or more'),

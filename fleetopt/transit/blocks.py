@@ -35,7 +35,9 @@ def find_blocks(rows: Rows) -> Iterator[Block]:
                 (k for k, names in (("ons", ONS), ("offs", OFFS)) if re.fullmatch(names, label)), None
             )
             for below in range(top + 1, min(top + 1 + MOST_ROWS_TO_TIMES, len(rows))) if kind else ():
-                if kind and (trips := _trips(rows[below], column)):
+                trips = _trips(rows[below], column)
+                # A label stands alone: with others beside it, it heads a column of a table.
+                if kind and trips and not any(row[k] for k in trips if k != column and k < len(row)):
                     yield Block(kind, below, trips.start - 1, trips)
                     break
 

@@ -18,6 +18,7 @@ from fleetopt.transit.text import clean, encodings, listing, quoted, words
 
 MAX_BYTES = 50 * 10**6  # of a CSV file, or of a workbook unpacked
 MAX_ROWS = 500_000  # of a CSV file
+MAX_LINE = 20_000  # characters
 MAX_CELLS = 1_000_000  # of a sheet; openpyxl reads about 100,000 a second, and each is read twice
 HEAD_ROWS = 60  # a header is looked for this far down
 SEPARATORS = ",;\t|"
@@ -54,10 +55,12 @@ def read_cells(path: Path, request: Request, promise: Callable[[Rows], int]) -> 
     if request.sheet is not None:
         raise ValueError("--sheet is for a workbook, and this is a text file")
     text = _decode(data, request)
-    marks = sorted(SEPARATORS, key=lambda mark: -text[:10_000].count(mark))
-    mark = max(marks, key=lambda mark: promise(list(islice(_split(text, mark), HEAD_ROWS))))
     if text.count("\n") > MAX_ROWS:
         raise ValueError(f"the file is over the limit of {MAX_ROWS:,} rows")
+    if max(map(len, text.split("\n"))) > MAX_LINE:
+        raise ValueError(f"it has a line of over {MAX_LINE:,} characters, which is the limit")
+    marks = sorted(SEPARATORS, key=lambda mark: -text[:10_000].count(mark))
+    mark = max(marks, key=lambda mark: promise(list(islice(_split(text, mark), HEAD_ROWS))))
     return Grid(list(_split(text, mark, check=True)), mark)
 
 

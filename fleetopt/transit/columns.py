@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from fleetopt.transit.cells import HEAD_ROWS, Rows
+from fleetopt.transit.clock import window_of
 from fleetopt.transit.numbers import is_number
 from fleetopt.transit.text import listing, quoted, words
 
@@ -52,6 +53,17 @@ def heading(text: str) -> str:
 
 def unit_of(text: str) -> str:
     return next((unit for unit, pattern in UNITS.items() if re.search(pattern, heading(text))), "")
+
+
+def hours_of(text: str) -> float | None:
+    """The time that a heading says its counts cover: "Ons (2 hours)", "Ons per 15 min", "Ons per minute"."""
+    found = re.search(
+        r"(?i)(?:(?<![\d:.,-])(\d{1,3}(?:[.,]\d+)?)[ _-]?|per[ _](?=min)|/(?=min))(min|h(?:ou)?rs?\b|h\b)",
+        text,
+    )
+    if not found or window_of(text):
+        return None
+    return float((found[1] or "1").replace(",", ".")) / (60 if found[2].lower() == "min" else 1) or None
 
 
 @dataclass
@@ -130,5 +142,7 @@ def _candidates(cells: list[str], named: Mapping[str, str]) -> dict[str, list[in
         if role not in ("ons", "offs", "minutes"):
             pattern = re.sub(r" (?!\?)", " ?", pattern)  # STOPNAME has lost the mark between its words
         found.setdefault(role, [k for k, text in headings.items() if re.fullmatch(pattern, text)])
+    if "minutes" not in named:
+        found["minutes"] = [k for k in found["minutes"] if k not in found["ons"] + found["offs"]]
     both = set(found["ons"]) & set(found["offs"]) - taken  # "Ons and offs" is their sum
     return {role: kept for role, columns in found.items() if (kept := [k for k in columns if k not in both])}

@@ -48,11 +48,12 @@ def fitted_rides(line: Line, request: Request) -> Array:
         calls, place = direction.calls, f"{direction}: " * (len(line.directions) > 1)
         ons, offs = np.array([[call.ons, call.offs] for call in calls]).T
         if not ons.any():
-            request.note(f"{place}nobody is counted boarding, so the buses run empty.")
+            request.note(f"{place}Nobody is counted boarding, so the buses run empty.")
             continue
         if not offs.any():
             request.note(
-                f"{place}with no offs counted, every later stop is taken as an equally likely destination."
+                f"{place}No offs are counted, so every later stop is taken as an equally likely destination. If a "
+                "column holds them, give --column offs=HEADING."
             )
             seed = _seed(calls, stops)
             np.add.at(rides, np.ix_(stops, stops), seed * _ratio(ons, seed.sum(axis=1))[:, None])
@@ -69,7 +70,7 @@ def fitted_rides(line: Line, request: Request) -> Array:
         if (moved := np.abs(found.sum(axis=0) - offs).sum() / 2 / ons.sum()) > WORTH_A_NOTE:
             worst = calls[int(np.argmax(offs - found.sum(axis=0)))].name
             request.note(
-                f"{place}more get off than can be on board, most of all at {worst}, so {moved:.1%} of the offs "
+                f"{place}More get off than can be on board, most of all at {worst}, so {moved:.1%} of the offs "
                 "are moved to other stops. Check the order of the stops and the columns."
             )
         np.add.at(rides, np.ix_(stops, stops), found)

@@ -31,6 +31,8 @@ def hourly(counts: Counts, request: Request, line: Line | None) -> Counts:
     records, days = _of_date(records, request)
     records = _of_periods(records, request)
     records, timed = _of_window(records, days, request)
+    if not timed and len({(record.period, record.trip, record.time) for record in records}) == 1:
+        request = replace(request, hours=request.hours or counts.hours)  # a heading's length is one row's
     by_trip = line and all(r.trip and (r.direction or len(line.directions) == 1) for r in records)
     scale = (
         (_by_trip(records) if by_trip and not request.hours else None)

@@ -33,4 +33,5 @@ class Counts:
     records: list[Record]
     unit: str = ""  # "hour" or "trip" if they are for each, "long" if for a day or more, "" if it is not said
     minutes_heading: str | None = None
+    hours: float | None = None  # that they cover, if a heading says
     assumed: str = ""  # what had to be assumed to make them hourly

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from dataclasses import replace
 from itertools import pairwise
 
 from fleetopt.bus.route import MAX_STOPS
@@ -38,6 +39,10 @@ def sheet_line(name: str, counts: Counts, request: Request) -> Line:
     for record in counts.records:
         groups[record.direction].append(record)
     _check(list(groups.values()))
+    if twins := [b.row for a, b in pairwise(counts.records) if replace(a, row=b.row) == b]:
+        request.note(
+            f"Check for copies: these rows repeat the one above, and count as stops: {listing(twins)}."
+        )
     line = Line(name, [Direction(label, list(map(_call, records))) for label, records in groups.items()])
     first, last = line.calls[0], line.calls[-1]
     closed = first.place == last.place
@@ -128,8 +133,8 @@ def _set_legs(line: Line, groups: list[list[Record]], name: str, request: Reques
         call.travel = travel or 0.0
     if back:
         request.note(
-            f"The {counted(back, 'minute')} in the {'last' if kind == 'next' else 'first'} row "
-            "lead from the last stop to the first."
+            f"The way from the last stop to the first is the {'last' if kind == 'next' else 'first'} row's "
+            f"{counted(back, 'minute')}."
         )
     return back or None
 

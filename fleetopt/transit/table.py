@@ -3,14 +3,16 @@
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 
+from fleetopt.bus.route import MAX_STOPS
 from fleetopt.transit.cells import Grid
 from fleetopt.transit.clock import time_of, window_of
-from fleetopt.transit.columns import SECONDS, Header, heading, unit_of
+from fleetopt.transit.columns import SECONDS, Header, heading, hours_of, unit_of
 from fleetopt.transit.numbers import DASHES, Numbers, is_number
 from fleetopt.transit.records import Counts, Record
 from fleetopt.transit.request import Request
-from fleetopt.transit.text import counted, listing, quoted, words
+from fleetopt.transit.text import counted, figure, listing, quoted, words
 
 TIMES = ("minutes", "dwell", "layover")
 NUMBERS = ("ons", "offs", *TIMES)
@@ -20,6 +22,8 @@ TOTAL_OF = rf"{TOTAL} (\w+bound|ons|offs|riders\w*|passengers|route|line)|(\w+bo
 UNIT = (
     r"(min\w*|s|sec\w*|h|hrs?|hours?|per|pax|persons?|people|passengers?|riders|count|day|trip|name|text| )+"
 )
+SECTION = r"(in|out|north|south|east|west) ?bound|return"  # alone in a row, it names the direction below
+ROWS_PER_STOP = 5  # remarks and totals included; a longer sheet is refused unread
 ROUNDING = 0.005  # by how much a total may differ from the sum of its rounded parts
 
 
@@ -34,6 +38,9 @@ class Table:
         self.headings = {role: header.cells[k] for role, k in self.columns.items()}
         self.spellings: dict[tuple[str, str], str] = {}  # the first way in which each label is written
         self.rows = list(self._body())
+        all_stops = "minutes" in self.columns and not (request.where or set(LABELS) & set(self.columns))
+        if all_stops and len(self.rows) > ROWS_PER_STOP * MAX_STOPS:
+            raise ValueError(f"it has {len(self.rows):,} rows, and a route at most {MAX_STOPS} stops")
         cells = (row[k] for _, row in self.rows for role, k in self.columns.items() if role in NUMBERS)
         self.numbers = Numbers(cells, grid.separator, request.decimal)
 
@@ -44,12 +51,18 @@ class Table:
         used = (f"{role} = {quoted(self.header.cells[k])}" for role, k in self.columns.items())
         self.request.note(f"Columns read: {', '.join(used)}.")
         ons, offs = self.headings["ons"], self.headings.get("offs", "")
-        if unit_of(offs) not in ("", unit_of(ons)):
+        units, hours = ({tell(ons), tell(offs)} - {"", None} for tell in (unit_of, hours_of))
+        if len(units) > 1 or len(hours) > 1:
             raise ValueError(f"{quoted(ons)} and {quoted(offs)} seem to cover different times; see --column")
         if "period" not in self.columns and window_of(ons):
             for record in records:
                 record.period = ons
-        return Counts(records, unit_of(ons), self.headings.get("minutes"))
+        counts = Counts(records, unit_of(ons) or unit_of(offs), self.headings.get("minutes"), hours_of(ons))
+        titles = (cell for row in self.grid.rows[: self.header.row] for cell in row)
+        span = next(filter(None, map(window_of, titles)), None)
+        if span and not (counts.unit or counts.hours or self.request.hours or records[0].period):
+            self.request.note(f"If the counts cover all of the title's {span}, give --hours {span.hours:g}.")
+        return counts
 
     def _body(self) -> Iterator[tuple[int, list[str]]]:
         """The rows with something in them, each as wide as the header, and their numbers."""
@@ -81,7 +94,7 @@ class Table:
 
     def _records(self) -> Iterator[Record]:
         above: list[Record] = []
-        totals, remarks, blanks = [], [], []
+        totals, remarks, blanks, section = [], [], [], ""
         last = max((number for number, row in self.rows if self._has_numbers(row)), default=0)
         for number, row in self.rows:
             text = {role: row[k] for role, k in self.columns.items()}
@@ -91,14 +104,18 @@ class Table:
             if re.fullmatch(f"{TOTAL}|{TOTAL_OF}", name):
                 totals.append(number)
                 continue
+            if "direction" not in text and re.fullmatch(SECTION, name) and sum(map(bool, row)) == 1:
+                section = next(filter(None, row))
+                continue
             if number > last and not (above and name == words(above[0].stop)):
                 remarks.append(f"{number} ({quoted(next(filter(None, row)))})")
                 continue
             record = self._record(number, text, above[-1] if above else None)
+            record.direction = record.direction or section
             suspect = (
                 not str(record) or re.search(rf"\b{TOTAL}\b", name) or (number == last and len(above) > 2)
             )
-            if suspect and _is_total(record, above):
+            if suspect and _is_total(record, above[-ROWS_PER_STOP * MAX_STOPS :]):
                 totals.append(number)
             elif str(record):
                 blanks += [number] * any(text.get(role) == "" for role in ("ons", "offs"))
@@ -112,7 +129,17 @@ class Table:
             self.request.note(
                 f"Blank counts are read as 0, in {counted(len(blanks), 'row')}: {listing(blanks, 10)}."
             )
+        if totals == [last]:
+            self._check_total(last, sum(record.ons for record in above))
         yield from above
+
+    def _check_total(self, number: int, ons: float) -> None:
+        cell = dict(self.rows)[number][self.columns["ons"]]
+        with suppress(ValueError):
+            if (total := self.numbers.read(cell)) and not math.isclose(total, ons, rel_tol=ROUNDING):
+                self.request.note(
+                    f"Check row {number}: it gives {cell} ons, but the rows add up to {figure(ons)}."
+                )
 
     def _has_numbers(self, row: list[str]) -> bool:
         cells = [row[k] for role, k in self.columns.items() if role in NUMBERS and row[k] not in DASHES]
