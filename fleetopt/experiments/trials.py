@@ -100,7 +100,10 @@ def run_trials(
         workers = stack.enter_context(Workers(jobs, client, wait, quiet=progress is False))
         store = None if out is None else Store(out)
         if store:
-            experiment = {"problem": settings.of_problem(problem), "method": settings.describe(chosen)}
+            experiment: dict[str, Any] = {
+                "problem": settings.of_problem(problem),
+                "method": settings.of_method(chosen, problem),
+            }
             experiment |= {"seed": seed, **terms}
             stack.enter_context(store.claimed(experiment))
             rows = store.rows()

@@ -11,7 +11,7 @@ import uuid
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
-from functools import cache, partial
+from functools import cache
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
@@ -37,6 +37,13 @@ class WorkerLost(RuntimeError):
         super().__init__(f"a worker was lost ({type(cause).__name__})")
 
 
+class _Batch:
+    """Dask would take a bare list apart, to look for tasks in it."""
+
+    def __init__(self, items: list[Any]) -> None:
+        self.items = items
+
+
 class Cluster(ExitStack):
     def __init__(self, client: Any, wait: float, quiet: bool) -> None:
         super().__init__()
@@ -60,20 +67,24 @@ class Cluster(ExitStack):
             while True:
                 self._count_workers()
                 size = 1 if singly else max(int(BATCH_SECONDS / self.seconds_each), 1)
-                while len(pending) < 2 * self.threads + SPARE_TASKS and (batch := list(islice(items, size))):
-                    future = self.client.submit(partial(_run, batch), self._send(parcel), key=_key())
-                    future.add_done_callback(done.put)
-                    pending.add(future)
+                room = max(2 * self.threads + SPARE_TASKS - len(pending), 0)
+                if batches := [_Batch(batch) for _ in range(room) if (batch := list(islice(items, size)))]:
+                    keys = [_key() for _ in batches]
+                    for future in self.client.map(_run, batches, key=keys, parcel=self._send(parcel)):
+                        future.add_done_callback(done.put)
+                        pending.add(future)
                 if not pending:
                     return
                 try:
-                    future = done.get(timeout=POLL_SECONDS)
+                    ready = [done.get(timeout=POLL_SECONDS)]
                 except queue.Empty:
                     self._bear_waiting()
                     continue
-                pending.remove(future)
-                outcomes, self.seconds_each = future.result()
-                yield from outcomes
+                ready += [done.get() for _ in range(done.qsize())]  # fetched together, in one round trip
+                pending.difference_update(ready)
+                for outcomes, seconds in self.client.gather(ready):
+                    self.seconds_each = seconds
+                    yield from outcomes
         except Exception as error:
             if isinstance(error, OSError) or type(error).__module__.startswith(("distributed", "concurrent")):
                 raise WorkerLost(error) from error
@@ -128,11 +139,11 @@ def _same(parcel: "Parcel") -> "Parcel":
     return parcel
 
 
-def _run(batch: list[Any], parcel: "Parcel") -> tuple[list[tuple[Any, Any]], float]:
+def _run(batch: _Batch, parcel: "Parcel") -> tuple[list[tuple[Any, Any]], float]:
     _give_dask_its_own_generator()
     began = time.perf_counter()
-    outcomes = [parcel.attempt(item) for item in batch]
-    return outcomes, max((time.perf_counter() - began) / len(batch), 1e-4)
+    outcomes = [parcel.attempt(item) for item in batch.items]
+    return outcomes, max((time.perf_counter() - began) / len(outcomes), 1e-4)
 
 
 @cache

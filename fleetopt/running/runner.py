@@ -77,7 +77,8 @@ class Runner(ExitStack):
         entropy: int | None,
     ) -> None:
         """Save from now on, having refused a folder of other settings or of another model."""
-        asked = {"problem": settings.of_problem(self.problem), **settings.describe(terms)}
+        asked = {"problem": settings.of_problem(self.problem), **terms}
+        asked["method"] = settings.of_method(terms["method"], self.problem)
         asked["rng"] = hashlib.sha256(json.dumps(settings.describe(sampler.origin)).encode()).hexdigest()[:16]
         saved = _journal(self.problem, out)
         self.enter_context(saved.opened(asked, run, entropy))

@@ -18,6 +18,14 @@ def of_problem(problem: Problem) -> dict[str, Any]:
     return dict(describe(found))
 
 
+def of_method(method: Any, problem: Problem) -> dict[str, Any]:
+    """A hyperparameter that is a function of b goes by its value in the middle of the range."""
+    found = dict(describe(method))
+    if callable(guess := getattr(method, "first_u", None)):
+        found["first_u"] = f"{float(guess(sum(problem.resources) // 2)):.9g}"
+    return found
+
+
 def _costs(problem: Problem) -> list[str] | None:
     """The cost at three values of u, rounded to digits on which all machines agree."""
     if problem.cost is None:
