@@ -143,8 +143,13 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_rows(tmp_path, whole):
         assert job.wait(timeout=240) == 0
         same(load_trials(out), whole)
 
-        shift = 0.25
-        own = Problem(lambda u, b, n, rng: rng.normal(4 / b + u + shift, 1, n), (1, 9), (0, 1), 1)
+        scratch = np.zeros(50_000)  # large enough for Dask to hand it over read-only
+
+        def simulate(u, b, n, rng):
+            scratch[:n] = rng.normal(4 / b + u + 0.25, 1, n)
+            return scratch[:n]
+
+        own = Problem(simulate, (1, 9), (0, 1), 1)
         same(run_trials(own, METHOD, 6, client=client), run_trials(own, METHOD, 6, jobs=1))
 
 
