@@ -51,7 +51,10 @@ def shortcut(u: float, b: int, n: int, slope: bool, rng: np.random.Generator) ->
     """As `plain`, at a cost that does not grow with `n`."""
     place = (math.log(u) + LOG_RANGE) * (CELLS / (2 * LOG_RANGE))
     if n < LEAST_SIZE or not 0 <= place < CELLS:
-        return plain(u, b, n, slope, rng)
+        total = 0.0
+        for _ in range(n):
+            total += _term(rng.exponential(1 / u), u, slope)
+        return total / n + (0.0 if slope else 0.01 * b)
     part, at = place % 1, 3 * (int(place) + slope * (CELLS + 1))
     mean = MOMENTS[at] + part * (MOMENTS[at + 3] - MOMENTS[at])
     deviation = MOMENTS[at + 1] + part * (MOMENTS[at + 4] - MOMENTS[at + 1])

@@ -74,6 +74,7 @@ def start(
 ) -> rules.Run:
     """A trial's state before its first test."""
     quantiles = rules.quantiles(name, settings)
+    reliability = settings.golden_reliability if name.startswith("golden") else settings.gradient_reliability
     return rules.Run(
-        settings, checks.real("limit", limit), quantiles, draw, rng, {}, np.zeros(2), MAX_BATCHES
+        settings, checks.real("limit", limit), quantiles, reliability, draw, rng, {}, np.zeros(2), MAX_BATCHES
     )

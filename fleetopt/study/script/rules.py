@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from statistics import NormalDist
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -24,11 +24,13 @@ class Run(NamedTuple):
     settings: Settings
     limit: float
     quantiles: Array  # of the two-sided intervals, by how often the error level has been halved
+    reliability: float  # p, for the inner search at hand
     draw: Draw
     rng: np.random.Generator
     points: dict[tuple[float, int], Point]  # what golden search knows, by (u, b)
     used: Array  # observations, and batches
     max_batches: float  # a trial that needs more is abandoned
+    extra: Any = None  # for other rules that take the place of these
 
 
 Test: TypeAlias = Callable[[int, int, Run], bool]  # (b, halvings of the error level, run) -> b passes
@@ -53,10 +55,10 @@ def batch(u: float, b: int, n: int, slope: bool, run: Run) -> float:
     return run.draw(u, b, n, slope, run.rng)
 
 
-def extended(point: Point, u: float, b: int, run: Run) -> Point:
-    """The point after one more batch."""
+def extended(point: Point, u: float, b: int, n: int, run: Run) -> Point:
+    """The point after one more batch, of size `n`."""
     count, mean, squares = point
-    shift = batch(u, b, run.settings.golden_batch, False, run) - mean
+    shift = batch(u, b, n, False, run) - mean
     return count + 1, mean + shift / (count + 1), squares + shift * shift * count / (count + 1)
 
 
@@ -64,11 +66,19 @@ def recalled(u: float, b: int, run: Run) -> Point:
     """What is known at (u, b); a new point gets two batches."""
     if (u, b) in run.points:
         return run.points[u, b]
-    return extended(extended((0.0, 0.0, 0.0), u, b, run), u, b, run)
+    n = run.settings.golden_batch
+    return extended(extended((0.0, 0.0, 0.0), u, b, n, run), u, b, n, run)
 
 
 def half_width(point: Point, q: float) -> float:
     return q * math.sqrt(point[2] / (point[0] * (point[0] - 1)))
+
+
+def squared_deviations(values: Array) -> float:
+    mean, total = values.sum() / len(values), 0.0
+    for value in values:
+        total += (value - mean) ** 2
+    return total
 
 
 def golden(b: int, halvings: int, run: Run) -> bool:
@@ -86,9 +96,9 @@ def golden(b: int, halvings: int, run: Run) -> bool:
                 break
             owed = False
             if half1 > half2:
-                one = extended(one, u1, b, run)
+                one = extended(one, u1, b, settings.golden_batch, run)
             else:
-                two = extended(two, u2, b, run)
+                two = extended(two, u2, b, settings.golden_batch, run)
         run.points[u1, b], run.points[u2, b] = one, two
         if one[1] < two[1] and (apart or settings.fair_ties):
             right = u2
@@ -114,7 +124,7 @@ def gradient(b: int, halvings: int, run: Run) -> bool:
         steps += 1
         if settings.upper:
             window[steps % WINDOW] = bound
-            spread = window.std() * math.sqrt(WINDOW / (WINDOW - 1))
+            spread = math.sqrt(squared_deviations(window) / (WINDOW - 1))
             bound += run.quantiles[halvings] * spread if steps >= WINDOW else math.inf
         if bound < run.limit:
             return True
@@ -126,18 +136,20 @@ def bayesian(test: Test, run: Run) -> int:
     """Test the median of the belief. The tested b gains belief whatever the verdict."""
     settings = run.settings
     belief = np.full(settings.highest - settings.lowest + 1, 1 / (settings.highest - settings.lowest + 1))
-    odds = settings.reliability / (1 - settings.reliability)
+    odds = run.reliability / (1 - run.reliability)
     last, repeats = -1, 0
     while True:
-        median = int(np.searchsorted(np.cumsum(belief), 0.5))
+        median, below = 0, belief[0]
+        while below < 0.5:
+            median += 1
+            below += belief[median]
         last, repeats = median, repeats + 1 if median == last else 0
-        if test(settings.lowest + median, 0, run):
-            belief[median:] *= odds
-        else:
-            belief[: median + 1] *= odds
+        gains = belief[median:] if test(settings.lowest + median, 0, run) else belief[: median + 1]
+        gains *= odds
         belief /= belief.sum()
-        if belief.max() > settings.mass or repeats == settings.repeats > 0:
-            return settings.lowest + int(belief.argmax())
+        likeliest = int(belief.argmax())
+        if belief[likeliest] > settings.mass or repeats == settings.repeats > 0:
+            return settings.lowest + likeliest
 
 
 def bisection(test: Test, run: Run) -> int:

@@ -10,7 +10,7 @@ class Settings(NamedTuple):
 
     # Golden search.
     golden_batch: int = 500
-    level: float = 0.9  # of the two-sided intervals under Bayesian search; bisection sets its own
+    level: float = 0.75  # of the two-sided intervals under Bayesian search; bisection sets its own
     indifference: float = 0.1  # ε: a comparison ends once both intervals are narrower
     tolerance: float = 0.1  # δ: b fails once the bracket is narrower
     # Gradient search.
@@ -22,8 +22,9 @@ class Settings(NamedTuple):
     lowest: int = 1
     highest: int = 129
     error: float = 0.1  # the error level of a first test in bisection
-    reliability: float = 0.6  # p, in the Bayesian update
-    mass: float = 0.9  # Bayesian search stops when one b has more belief,
+    golden_reliability: float = 0.9  # p, in the Bayesian update of golden search's verdicts
+    gradient_reliability: float = 0.6
+    mass: float = 0.99  # Bayesian search stops when one b has more belief,
     repeats: int = 26  # or when it has repeated a test this often in a row; 0 for no cap
     # Departures from the script, which the book turns on one at a time.
     fair_ties: bool = False  # golden search keeps the side of the lower mean, clearly lower or not
@@ -50,7 +51,8 @@ def checked(given: Settings) -> Settings:
         lowest=lowest,
         highest=checks.whole("highest", given.highest, lowest + 2, 20_000),
         error=checks.between("error", given.error, 0, 1),
-        reliability=checks.between("reliability", given.reliability, 0.5, 1),
+        golden_reliability=checks.between("golden_reliability", given.golden_reliability, 0.5, 1),
+        gradient_reliability=checks.between("gradient_reliability", given.gradient_reliability, 0.5, 1),
         mass=checks.between("mass", given.mass, 0, 1),
         repeats=checks.whole("repeats", given.repeats, 0),
         fair_ties=bool(given.fair_ties),
