@@ -11,6 +11,7 @@ parts:
       - file: lemma1
       - file: lemma2
       - file: table1
+      - file: explained
       - file: ledger
       - file: corrections
   - caption: Beyond the paper

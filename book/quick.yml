@@ -3,7 +3,8 @@ estimators: {trials: 100}
 inner: {trials: 30}
 lemma1: {trials: 4}
 lemma2: {trials: 200}
-table1: {trials: 60, side_trials: 20, sweep_trials: 4, sweep_batch_sizes: [100, 1000], growth_batch_sizes: [1, 100, 10000]}
+table1: {trials: 60, side_trials: 8, sweep_trials: 4, sweep_batch_sizes: [100, 1000], growth_batch_sizes: [1, 100, 10000]}
+explained: {trials: 60, limit_trials: 30, positions: 4}
 certified: {trials: 20, suite_trials: 3, suite_budget: 2000000}
 rivals: {trials: 10, batch_sizes: [100, 1000], budgets: [50000, 500000], optuna_trials: 2, evaluations: 30, route_trials: 2, route_budget: 300000}
 bus_model: {loops: 30000, random_routes: 4, simpy_loops: 1500, coverage_trials: 30}

@@ -20,6 +20,7 @@ from fleetopt.models import paper
 from fleetopt.problem import Problem
 from fleetopt.sampling import Sampler
 from fleetopt.solver import PAPER_METHODS, Method, solve
+from fleetopt.study import published
 
 
 def variant(name: str, alpha: float | None = None, **inner: Any) -> Mixed:
@@ -130,3 +131,10 @@ def mirrored(limit: float = paper.LIMIT) -> Problem:
     return paper.paper_problem(
         limit=paper.risk(paper.best_control(), paper.answer(limit) + 1) - margin(limit)
     )
+
+
+def error_of_difference(method: str, key: str, ours: Estimate) -> float:
+    """The standard error of our "MSE" or "PCS" less the published one, whose squared misses get our spread."""
+    theirs = published.TABLE_1[method][key]
+    variance = theirs * (1 - theirs) if key == "PCS" else ours.error**2 * ours.trials
+    return math.sqrt(ours.error**2 + variance / published.TABLE_1_TRIALS)

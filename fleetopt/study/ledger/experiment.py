@@ -1,0 +1,159 @@
+"""The paper's Table 1 and what its text draws from it, judged under the rules as run."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import pairwise
+
+from fleetopt.experiments.summary import Estimate
+from fleetopt.models import paper
+from fleetopt.study import paper_runs, published
+from fleetopt.study.ledger.evidence import (
+    DIFFERS,
+    ERRORS,
+    REPRODUCED,
+    UNCHECKABLE,
+    UNDECIDED,
+    Claim,
+    Found,
+    Judgement,
+    equal,
+    lower,
+    positive,
+    shown,
+    together,
+)
+
+PCS_RESOLUTION, MSE_RESOLUTION = 0.05, 0.25  # the second is a share of the published MSE
+SIMILAR_PCS, SIMILAR_MSE = 0.1, 1.5  # a difference and a ratio; the published rows have 0.03 and 1.1
+CHEAPER = 0.5  # the share of a first test's cost under which a repeat is "much cheaper"
+ENOUGH_TRIALS = (
+    published.TABLE_1_TRIALS
+)  # before "we never saw it" speaks against "it happens in some trials"
+
+Pairs = Sequence[tuple[str, str]]
+BAYESIAN_FIRST = [(f"{inner}/bayesian", f"{inner}/bisection") for inner in ("golden", "gradient")]
+GRADIENT_FIRST = [(f"gradient/{outer}", f"golden/{outer}") for outer in ("bayesian", "bisection")]
+BY_CPU = sorted(published.TABLE_1, key=lambda name: published.TABLE_1[name]["CPU"])
+
+
+def _as_run(found: Found, method: str, key: str) -> Estimate:
+    """The findings written into a ledger of version 0.1 hold one reading only, and it is judged on that."""
+    name = f"{method} {key}"
+    return found[f"as run: {name}" if f"as run: {name}" in found.findings else name]
+
+
+def _entry(method: str, key: str, found: Found) -> Judgement:
+    ours, theirs = _as_run(found, method, key), published.TABLE_1[method][key]
+    error = paper_runs.error_of_difference(method, key, ours)
+    resolution = PCS_RESOLUTION if key == "PCS" else MSE_RESOLUTION * theirs
+    if not error:  # a few trials that all missed alike say nothing of their spread
+        return shown(ours, ".3f"), UNDECIDED
+    text = f"{shown(ours, '.3f')}, which is {abs(ours.value - theirs) / error:.1f} standard errors away"
+    return text, equal(ours.value - theirs, error, resolution)
+
+
+def _lower(found: Found, key: str, pairs: Pairs, spec: str) -> tuple[str, list[str]]:
+    """The claim that in each pair of methods, the first has the lower value."""
+    values = [(_as_run(found, first, key), _as_run(found, second, key)) for first, second in pairs]
+    return "; ".join(f"{shown(a, spec)} against {shown(b, spec)}" for a, b in values), [
+        lower(*x) for x in values
+    ]
+
+
+def _better(pairs: Pairs, found: Found) -> Judgement:
+    text, parts = _lower(found, "MSE", pairs, ".2f")
+    shares = [(_as_run(found, first, "PCS"), _as_run(found, second, "PCS")) for first, second in pairs]
+    text += ". PCS " + "; ".join(f"{shown(a, '.3f')} against {shown(b, '.3f')}" for a, b in shares)
+    return f"MSE {text}", together([*parts, *(lower(b, a) for a, b in shares)])
+
+
+def _cost_order(found: Found) -> Judgement:
+    costs = [_as_run(found, name, "observations") for name in BY_CPU]
+    text = ", ".join(f"{each.value / 1000:,.0f} ± {each.error / 1000:.1f}" for each in costs)
+    return f"{text} thousand observations", together(lower(*pair) for pair in pairwise(costs))
+
+
+def _bisection_is_quicker(found: Found) -> Judgement:
+    text, parts = _lower(found, "milliseconds", [pair[::-1] for pair in BAYESIAN_FIRST], ".1f")
+    return f"{text} ms a trial", together(parts)
+
+
+def _similar(found: Found) -> Judgement:
+    shares, squares = ([_as_run(found, name, key) for name in GRADIENT_FIRST[0]] for key in ("PCS", "MSE"))
+    apart, error = abs(shares[0].value - shares[1].value), math.hypot(shares[0].error, shares[1].error)
+    small, large = sorted(squares)
+    parts = [
+        positive(SIMILAR_PCS - apart, error),
+        positive(SIMILAR_MSE * small.value - large.value, math.hypot(SIMILAR_MSE * small.error, large.error)),
+    ]
+    text = f"PCS {apart:.3f} ± {error:.3f} apart; MSE {shown(small, '.2f')} and {shown(large, '.2f')}"
+    return text, together(parts)
+
+
+def _reuse(found: Found) -> Judgement:
+    golden, gradient = (
+        _as_run(found, f"{inner}/bayesian", "repeat cost") for inner in ("golden", "gradient")
+    )
+    return (
+        f"a repeat costs {shown(golden, '.2f')} of a first test; for gradient search, {shown(gradient, '.2f')}",
+        positive(CHEAPER - golden.value, golden.error),
+    )
+
+
+def _revisits(found: Found) -> Judgement:
+    """The paper does not say at which settings, so the script's smallest p counts as well as the fitted ones."""
+    fitted = [_as_run(found, name, "many visits") for name, _ in BAYESIAN_FIRST]
+    doubtful = _as_run(found, "golden/bayesian, p = 0.6", "many visits")
+    counts = [round(each.value * each.trials) for each in (*fitted, doubtful)]
+    return (
+        f"in {counts[-1]:,} of {doubtful.trials:,.0f} trials of golden/bayesian with p = 0.6, "
+        f"and in {sum(counts[:-1]):,} at the fitted settings",
+        REPRODUCED if any(counts) else UNDECIDED if doubtful.trials < ENOUGH_TRIALS else DIFFERS,
+    )
+
+
+def _time_outside(found: Found) -> Judgement:
+    text, parts = _lower(found, "other share", GRADIENT_FIRST, ".3f")
+    return f"in our code, shares of {text}", together(parts)
+
+
+def _claim(where: str, text: str, judge: Callable[[Found], Judgement], test: str) -> Claim:
+    def at_the_papers_limit(found: Found) -> Judgement:
+        if (limit := found.findings.get("table1 limit", {}).get("value", paper.LIMIT)) != paper.LIMIT:
+            return f"this build moved the limit to {limit:g}", UNCHECKABLE
+        return judge(found)
+
+    return Claim(where, text, "table1", at_the_papers_limit, test)
+
+
+ENTRIES = tuple(
+    _claim(
+        "Table 1",
+        f"{method} has {key} {row[key]:.3f}",
+        partial(_entry, method, key),
+        f"within {ERRORS} standard errors",
+    )
+    for method, row in published.TABLE_1.items()
+    for key in ("MSE", "PCS")
+)
+# fmt: off
+COMPARISONS = (
+    _claim("Table 1", f"In CPU time the order is {', '.join(BY_CPU)}", _cost_order,
+           "observations rise in that order (the column has no unit)"),
+    _claim("§4", "Bisection takes less CPU than Bayesian search, with either inner search", _bisection_is_quicker,
+           "less time with golden search, and with gradient search"),
+    _claim("§4", "Bayesian search performs better than bisection", partial(_better, BAYESIAN_FIRST),
+           "lower MSE and higher PCS with golden search, and with gradient search"),
+    _claim("§4", "Gradient search outperforms golden, with either outer search", partial(_better, GRADIENT_FIRST),
+           "lower MSE and higher PCS with Bayesian search, and with bisection"),
+    _claim("§4", "With Bayesian search, golden and gradient have similar MSE and PCS", _similar,
+           f"PCS within {SIMILAR_PCS}, and MSE within a factor of {SIMILAR_MSE}"),
+    _claim("§4", "Golden search returns to a b far more cheaply, as it reuses samples", _reuse,
+           f"a repeat costs under {CHEAPER} of a first test"),
+    _claim("§4", f"In some trials Bayesian search revisits one b over {published.REVISITS} times", _revisits,
+           "it happens at some setting of the script"),
+    _claim("§4", "Gradient search spends less of its time outside the simulator than golden search", _time_outside,
+           "a smaller share with Bayesian search, and with bisection"),
+)
+# fmt: on
