@@ -13,6 +13,8 @@ from book._tools import chapters, execute
 CHAPTERS = chapters.choose("quick", ROOT / "tests" / "unusual.yml")
 # Patterns that a page must have, and must not have, at these values.
 PRESENT = {
+    "table1": ["moved the limit to 2.5", "leaves out the answer 26"],
+    "explained": ["The answer is 109 throughout"],
     "problem": ["no .b. is feasible from 1 to 128", "No, at this limit"],
     "estimators": ["the usual recipe is right"],
     "inner": ["infeasible .b = 138"],
@@ -21,6 +23,7 @@ PRESENT = {
     "lemma2": ["cannot fit a power", "there is no second bias"],
 }
 ABSENT = {
+    "table1": ["Every PCS is within"],
     "estimators": ["overconfident"],
     "lemma2": ["two smallest steps", "Only longer batches"],
 }

@@ -136,5 +136,5 @@ def mirrored(limit: float = paper.LIMIT) -> Problem:
 def error_of_difference(method: str, key: str, ours: Estimate) -> float:
     """The standard error of our "MSE" or "PCS" less the published one, whose squared misses get our spread."""
     theirs = published.TABLE_1[method][key]
-    variance = theirs * (1 - theirs) if key == "PCS" else ours.error**2 * ours.trials
-    return math.sqrt(ours.error**2 + variance / published.TABLE_1_TRIALS)
+    spread = math.sqrt(theirs * (1 - theirs)) if key == "PCS" else ours.error * math.sqrt(ours.trials)
+    return math.hypot(ours.error, spread / math.sqrt(published.TABLE_1_TRIALS))

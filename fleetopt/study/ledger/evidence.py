@@ -70,4 +70,4 @@ def together(parts: Iterable[str]) -> str:
 
 def shown(estimate: Estimate, spec: str) -> str:
     """A value and its standard error."""
-    return f"{estimate.value:{spec}}" + (f" ± {estimate.error:{spec}}" if estimate.error else "")
+    return f"{estimate.value:{spec}}" + (f" ± {estimate.error:{spec}}" if estimate.trials > 1 else "")

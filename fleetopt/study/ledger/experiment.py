@@ -70,8 +70,8 @@ def _better(pairs: Pairs, found: Found) -> Judgement:
 
 def _cost_order(found: Found) -> Judgement:
     costs = [_as_run(found, name, "observations") for name in BY_CPU]
-    text = ", ".join(f"{each.value / 1000:,.0f} ± {each.error / 1000:.1f}" for each in costs)
-    return f"{text} thousand observations", together(lower(*pair) for pair in pairwise(costs))
+    text = ", ".join(shown(each, ",.0f") for each in costs)
+    return f"{text} observations", together(lower(*pair) for pair in pairwise(costs))
 
 
 def _bisection_is_quicker(found: Found) -> Judgement:
@@ -87,7 +87,7 @@ def _similar(found: Found) -> Judgement:
         positive(SIMILAR_PCS - apart, error),
         positive(SIMILAR_MSE * small.value - large.value, math.hypot(SIMILAR_MSE * small.error, large.error)),
     ]
-    text = f"PCS {apart:.3f} ± {error:.3f} apart; MSE {shown(small, '.2f')} and {shown(large, '.2f')}"
+    text = f"PCS {shown(shares[0], '.3f')} and {shown(shares[1], '.3f')}; MSE {shown(small, '.2f')} and {shown(large, '.2f')}"
     return text, together(parts)
 
 
@@ -105,11 +105,11 @@ def _revisits(found: Found) -> Judgement:
     """The paper does not say at which settings, so the script's smallest p counts as well as the fitted ones."""
     fitted = [_as_run(found, name, "many visits") for name, _ in BAYESIAN_FIRST]
     doubtful = _as_run(found, "golden/bayesian, p = 0.6", "many visits")
-    counts = [round(each.value * each.trials) for each in (*fitted, doubtful)]
+    seen = any(each.value for each in (*fitted, doubtful))
     return (
-        f"in {counts[-1]:,} of {doubtful.trials:,.0f} trials of golden/bayesian with p = 0.6, "
-        f"and in {sum(counts[:-1]):,} at the fitted settings",
-        REPRODUCED if any(counts) else UNDECIDED if doubtful.trials < ENOUGH_TRIALS else DIFFERS,
+        f"in {doubtful.value:.1%} of the trials of golden/bayesian with p = 0.6, "
+        f"and in {max(each.value for each in fitted):.1%} at the fitted settings",
+        REPRODUCED if seen else UNDECIDED if doubtful.trials < ENOUGH_TRIALS else DIFFERS,
     )
 
 

@@ -6,7 +6,7 @@ from fleetopt import checks
 
 
 class Settings(NamedTuple):
-    """The defaults are values from the script's own sweep, **fitted** to the published Table 1 by `fit.search`."""
+    """The defaults are values from the script's sweep, **fitted** to the published Table 1 by `fit.search(0)`."""
 
     # Golden search.
     golden_batch: int = 500
@@ -24,7 +24,7 @@ class Settings(NamedTuple):
     error: float = 0.1  # the error level of a first test in bisection
     golden_reliability: float = 0.9  # p, in the Bayesian update of golden search's verdicts
     gradient_reliability: float = 0.6
-    mass: float = 0.99  # Bayesian search stops when one b has more belief,
+    mass: float = 0.999  # Bayesian search stops when one b has more belief,
     repeats: int = 26  # or when it has repeated a test this often in a row; 0 for no cap
     # Departures from the script, which the book turns on one at a time.
     fair_ties: bool = False  # golden search keeps the side of the lower mean, clearly lower or not
