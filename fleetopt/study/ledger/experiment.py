@@ -87,7 +87,10 @@ def _similar(found: Found) -> Judgement:
         positive(SIMILAR_PCS - apart, error),
         positive(SIMILAR_MSE * small.value - large.value, math.hypot(SIMILAR_MSE * small.error, large.error)),
     ]
-    text = f"PCS {shown(shares[0], '.3f')} and {shown(shares[1], '.3f')}; MSE {shown(small, '.2f')} and {shown(large, '.2f')}"
+    text = "; ".join(
+        f"{key} {shown(first, '.3f')} and {shown(second, '.3f')}"
+        for key, (first, second) in [("PCS", shares), ("MSE", squares)]
+    )
     return text, together(parts)
 
 
