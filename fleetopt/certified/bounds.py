@@ -1,11 +1,21 @@
-"""Confidence bounds that hold at every sample size at once, and the account of risk behind them."""
+"""The approximate test for a correlated run: its batch means are treated as independent and normal."""
 
 import math
 from typing import Protocol
 
+import numpy as np
+
+from fleetopt.certified.proof import Account as Account  # released under this module's name
+from fleetopt.estimators import GrowingBatches, long_run_variance
+from fleetopt.problem import Array
+
+WARM_UP = 8  # one part in this many of a run is dropped: the longer the run, the longer its warm-up
+LEAST_FREEDOM = 2  # with fewer degrees of freedom a run has not settled, and its variance means nothing
+RUNAWAY = 1.5  # an unsettled run moves away from the threshold if its distance has grown by this factor
+
 
 class Tally(Protocol):
-    """An estimate of G at one point."""
+    """An estimate of a mean."""
 
     @property
     def count(self) -> int: ...
@@ -18,6 +28,76 @@ class Tally(Protocol):
     @property
     def freedom(self) -> float:
         """The degrees of freedom of `variance`."""
+
+
+class Correlated:
+    """The tally of a correlated run, from its batch means."""
+
+    def __init__(self) -> None:
+        self.batches = GrowingBatches()
+        self.drawn = self.count = 0
+        self.mean, self.variance, self.freedom = 0.0, math.inf, 0.0
+
+    @property
+    def kept(self) -> Array:
+        return self.batches.means[len(self.batches.means) // WARM_UP :]
+
+    def take(self, values: Array) -> None:
+        self.batches.add(values)
+        self.drawn += len(values)
+        kept = self.kept
+        self.count = len(kept) * self.batches.size
+        self.mean = float(kept[0] + (kept - kept[0]).mean())  # exact for a constant run
+        if len(kept) > 1:
+            variance, self.freedom = long_run_variance(kept)
+            self.variance = variance * self.batches.size
+
+
+class Mixture(Correlated):
+    """A test that the mean of a correlated run of gains is positive, by the normal mixture boundary."""
+
+    def __init__(self, stake: float, strict: bool, tuning: float) -> None:
+        super().__init__()
+        self.stake, self.strict, self.tuning = stake, strict, tuning
+        self.reach = 0.0  # the total loss, beyond the mean, of an observation or spell not yet seen
+        self.losses = GrowingBatches()
+
+    def take(self, values: Array) -> None:
+        super().take(values)
+        self.losses.add((values < 0).astype(float))
+
+    @property
+    def quiet(self) -> bool:
+        """Whether most batches saw no loss at all, so that the mean hangs on a few spells."""
+        return 2 * int(np.count_nonzero(self.losses.means)) < len(self.losses.means)
+
+    @property
+    def log_wealth(self) -> float:
+        return log_evidence(self, self.mean, self.tuning)
+
+    @property
+    def radius(self) -> float:
+        if self.freedom < LEAST_FREEDOM:
+            return self.mean / 2 if self._runs_away() else math.inf
+        return radius(self, self.stake, self.tuning, max(self.reach, self._spell()))
+
+    def margin(self) -> float | None:
+        margin = self.mean - self.radius
+        return margin if margin > 0 or (margin == 0 and not self.strict) else None
+
+    def _spell(self) -> float:
+        """The third moment of the batch totals over their second: the total loss of a typical bad spell."""
+        losses = self.mean - self.kept
+        squares = float(losses @ losses)
+        return self.batches.size * float((losses**3).sum()) / squares if squares else 0.0
+
+    def _runs_away(self) -> bool:
+        """An overloaded queue never settles, but its waits grow ever further over the limit."""
+        kept = self.kept
+        quarter = len(kept) // 4
+        if not (self.strict and quarter and kept.min() > 0):
+            return False
+        return bool(kept[-quarter:].min() > RUNAWAY * kept[:quarter].max())
 
 
 def squared_boundary(n: float, risk: float, tuning: float) -> float:
@@ -35,53 +115,17 @@ def radius(tally: Tally, risk: float, tuning: float, reach: float) -> float:
     and for rare observations, up to `reach` from the mean, that this run has not met.
     """
     n, freedom = tally.count, tally.freedom
-    if freedom < 2:
+    if freedom < LEAST_FREEDOM:
         return math.inf
     z2 = squared_boundary(n, risk, tuning)
-    t2 = freedom * math.expm1(min(z2 / (freedom - 0.5), 300))
+    t2 = freedom * math.expm1(min(z2 / (freedom - 0.5), 300))  # the cap only stops an overflow
     return math.sqrt(t2 * tally.variance / n) + reach * z2 / (2 * n)
 
 
 def log_evidence(tally: Tally, margin: float, tuning: float) -> float:
     """The log of the mixture martingale, for a mean that lies `margin` on the claimed side of the limit."""
     n = tally.count
-    if tally.variance == 0 or tally.freedom < 2:
+    if tally.variance == 0 or tally.freedom < LEAST_FREEDOM:
         return 0.0 if margin >= 0 else -math.inf
-    x = max(margin * n / math.sqrt(tally.variance * (n + tuning)), -30)
+    x = max(margin * n / math.sqrt(tally.variance * (n + tuning)), -30)  # erfc underflows further down
     return x * x / 2 + math.log(math.erfc(-x / math.sqrt(2))) - math.log1p(n / tuning) / 2
-
-
-def observations_needed(gap: float, variance: float, reach: float, risk: float) -> float:
-    """Roughly how many observations show that a mean lies `gap` from the limit."""
-    if gap <= 0:
-        return math.inf if variance or reach else 0.0
-    return (math.log(1 / risk) + 1) * 2 * (variance / gap + reach) / gap
-
-
-class Account:
-    """The probability of error that the search may still stake.
-
-    A claim takes its stake before its first observation. It gives the stake back when it is proved, and
-    in proportion to its evidence, capped at one, when it is dropped. The account plus the worth of the
-    open claims is then a supermartingale, so the chance of ever proving a false claim is at most the
-    opening balance.
-    """
-
-    def __init__(self, risk: float) -> None:
-        self.balance = risk
-        self.stakes_lost = 0.0
-
-    @property
-    def next_stake(self) -> float:
-        # The share falls with each loss, so that the balance shrinks slowly and never runs out.
-        return self.balance * 1.5 / (2 + self.stakes_lost)
-
-    def stake(self) -> float:
-        amount = self.next_stake
-        self.balance -= amount
-        return amount
-
-    def refund(self, stake: float, log_evidence: float = 0.0) -> None:
-        share = math.exp(min(log_evidence, 0.0))
-        self.balance += stake * share
-        self.stakes_lost += 1 - share
