@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator, Iterator
 from typing import Any, NamedTuple
 
 from fleetopt import checks
-from fleetopt.certified.board import Board
+from fleetopt.certified.board import LOOKS, Board
 from fleetopt.certified.boundary import CLEAR, MOVE_ON
 from fleetopt.certified.level import CAUTION, Level
 from fleetopt.certified.tactics import Forecast
@@ -12,7 +12,7 @@ from fleetopt.problem import resource_at
 from fleetopt.sampling import BudgetSpent
 
 PROBING = 0.05  # of the observations so far, for each other b that is checked
-WIDENING = 0.05  # of them, for each side of the range of feasible u
+WIDENING = 0.1  # of them, for each side of the range of feasible u
 LEAST_REFINING = 8  # glances at each grid point that refining may take, even after a very short search
 CLAIM_EFFORTS = 8  # a cheaper u is claimed once its proof should take no more than this many looks at it
 
@@ -36,12 +36,8 @@ def check_monotonicity(board: Board) -> Generator[None, None, Contradictions]:
     allowance, failed = PROBING * survey.used, []
     found: dict[bool, int] = {}
     for rank in sorted(below | above):
-        sign = 1 if rank in below else -1
         try:
-            level = board.visit(rank)
-            # A level that looks to be on the wrong side is given enough to clear itself.
-            while (lead := sign * level.score) > -MOVE_ON and _may_draw(level, allowance, lead > MOVE_ON):
-                board.explore(rank, board.max_step)
+            contradicts = _looks(board, rank, feasible=rank in below, allowance=allowance)
         except BudgetSpent:
             break
         except Exception:  # many models are not meant for the far end of their range
@@ -49,16 +45,27 @@ def check_monotonicity(board: Board) -> Generator[None, None, Contradictions]:
                 raise
             failed.append(resource_at(survey.sampler.problem, rank))
             continue
-        if lead > CLEAR:
+        if contradicts:
             found.setdefault(rank in below, rank)
         yield
     return Contradictions(found.get(True), found.get(False), tuple(failed))
 
 
-def _may_draw(level: Level, allowance: float, suspect: bool) -> bool:
-    survey = level.survey
-    thorough = max(survey.long_run, (len(survey.grid) + 4 * LEAST_REFINING) * survey.glance)
-    return level.used < (max(allowance, thorough) if suspect else allowance)
+def _looks(board: Board, rank: int, feasible: bool, allowance: float) -> bool:
+    """Whether a level is clearly feasible, or clearly not. A suspect is given a long run to clear itself."""
+    level, survey, sign = board.visit(rank), board.survey, 1 if feasible else -1
+    while abs(level.score) < MOVE_ON and level.used < allowance:
+        board.explore(rank, board.max_step)
+    long_run = max(survey.long_run, LOOKS * survey.glance)
+    while sign * level.score > MOVE_ON:
+        best = level.point(level.guess.position)
+        if not feasible and level.used < len(survey.grid) * survey.glance:  # it may have missed its best u
+            board.explore(rank, board.max_step)
+        elif best.total.drawn < long_run:
+            level.draw(best.position, long_run - best.total.drawn)
+        else:
+            return sign * level.score > CLEAR
+    return False
 
 
 def price(cost: Callable[[Any, int], float], u: float, b: int) -> float:
