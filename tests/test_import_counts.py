@@ -108,6 +108,26 @@ def test_a_missing_flag_is_named(layout, message, counted):
         counted(LAYOUTS[layout][0])
 
 
+@pytest.mark.parametrize(
+    "days",
+    [
+        ("10/03/2026", "14/03/2026"), ("3/10/26", "3/14/26"), ("10.03.2026", "14.03.2026"), ("46091", "46095"),
+        ("Tue 10 March 2026", "Sat 14 March 2026"), ("Mar 10 2026", "Mar 14 2026"), ("20260310", "20260314"),
+    ],
+)  # fmt: skip
+def test_dates_as_they_are_written(days, counted):
+    lines = table(f"{PLAIN[0]},date", f"{PLAIN[1]},{days[0]}") + table("", f"{PLAIN[1]},{days[1]}", times(5))
+    assert ons(counted(lines).route) == approx(ONS)
+
+
+@pytest.mark.parametrize("days", [("10/03/2026", "03/10/2026"), ("first", "second")])
+def test_dates_that_cannot_be_told_are_refused(days, counted):
+    lines = table(f"{PLAIN[0]},date", f"{PLAIN[1]},{days[0]}") + table("", f"{PLAIN[1]},{days[1]}", times(5))
+    with pytest.raises(fleetopt.RouteError, match="YYYY-MM-DD"):
+        counted(lines)
+    assert ons(counted(lines, where={"date": days[0]}).route) == approx(ONS)
+
+
 def test_hours_that_are_assumed_are_marked(counted):
     assert "50  # ASSUMED: the counts cover 2 hours" in counted(table(*PLAIN)).text
     assert "ASSUMED: the counts" not in counted(table(*PLAIN), hours=2).text

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 from fleetopt.transit.cells import Grid, Rows
-from fleetopt.transit.clock import date_of, time_of
+from fleetopt.transit.clock import date_of, time_of, typed_date
 from fleetopt.transit.columns import OFFS, ONS
 from fleetopt.transit.numbers import Numbers, is_number
 from fleetopt.transit.records import Counts, Record
@@ -64,7 +64,7 @@ def read_blocks(grid: Grid, request: Request) -> Counts:
                 try:
                     count = numbers.read(_cell(rows, row, column)) or 0.0
                 except ValueError as error:
-                    if request.date and date and date != str(request.date):
+                    if request.date and date_of(date) not in (None, request.date):
                         request.note(
                             f"Cell {_address(row, column)}, of {date}, is no number, and is read as 0."
                         )
@@ -103,7 +103,7 @@ def _time(cell: str) -> float | None:
 def _stops(rows: Rows, block: Block) -> Iterator[int]:
     for row in range(block.top + 1, len(rows)):
         name = _cell(rows, row, block.names)
-        if not name or date_of(name) or re.fullmatch(f"{TOTAL}|{ONS}|{OFFS}", words(name)):
+        if not name or _is_date(name) or re.fullmatch(f"{TOTAL}|{ONS}|{OFFS}", words(name)):
             return
         yield row
 
@@ -114,9 +114,13 @@ def _date(rows: Rows, block: Block) -> str | None:
         cells = row[max(block.names - 1, 0) : block.trips.stop]
         if any(re.search(rf"^{TOTAL} | {TOTAL}$", words(cell)) for cell in cells if "total" in cell.lower()):
             return None
-        if date := next(filter(None, map(date_of, cells)), None):
-            return str(date)
+        if label := next(filter(_is_date, cells), None):
+            return str(date_of(label) or label)
     return ""
+
+
+def _is_date(cell: str) -> bool:
+    return len(cell) > 5 and bool(typed_date(cell) or typed_date(cell, day_first=False))
 
 
 def _cell(rows: Rows, row: int, column: int) -> str:

@@ -2,12 +2,13 @@
 
 import datetime
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from fleetopt.transit.text import clean, counted
+from fleetopt.transit.text import clean, counted, quoted
 
 DAY = 24 * 60
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 TIME = r"(\d{1,2})(?:[:.h](\d\d)(?::(\d\d))?)?\s*(?:([ap])\.?m\.?)?"
 
 
@@ -77,13 +78,51 @@ def date_of(value: object) -> datetime.date | None:
         return None
 
 
+def typed_date(label: str, day_first: bool = True) -> datetime.date | None:
+    """Read also 10/03/2026, 10.3.26, "Tue, 10 March 2026" or "Mar 10, 2026"."""
+    if date := date_of(label):
+        return date
+    text = re.sub(r"[ T]\d\d?:\d\d.*|^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*", "", label.lower())
+    parts = re.findall(r"\d+|[a-z]{3,}", text[:40])
+    if len(parts) != 3 or not re.fullmatch(r"\d\d|\d{4}", parts[2]):
+        return None
+    day, month = parts[:2] if parts[1].isalpha() or (day_first and parts[0].isdigit()) else parts[1::-1]
+    try:
+        number = MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
+        return datetime.date(int(parts[2]) + 2000 * (len(parts[2]) == 2), number, int(day))
+    except (ValueError, OverflowError):
+        return None
+
+
 def like_days(labels: Collection[str], date: datetime.date | None) -> tuple[set[str], str]:
     """The counted days that stand for `date`, and how to say so: itself, else those of its kind, else all."""
-    days = {label: day for label in labels if (day := date_of(label))}
-    if date and (same := {label for label, day in days.items() if day == date}):
-        return same, f"those of {date}"
+    if date is None:
+        return _like(dict.fromkeys(labels), date)
+    readings = [
+        {label: _serial(label) or typed_date(label, first) for label in labels} for first in (True, False)
+    ]
+    choices = [_like(days, date) for days in readings if all(days.values())]
+    if not choices or choices[0] != choices[-1]:
+        unread = [label for label in labels if not all(days[label] for days in readings)]
+        cause = "could have the day or the month first" if choices else "cannot be read in one way"
+        raise ValueError(
+            f"its dates, such as {quoted(min(unread or labels))}, {cause}; write them as YYYY-MM-DD, or choose "
+            "one with --where HEADING=VALUE"
+        )
+    return choices[0]
+
+
+def _serial(label: str) -> datetime.date | None:
+    """A date that a spreadsheet shows as its number of days."""
+    found = re.fullmatch(r"([3-6]\d{4})(\.\d*)?", label)
+    return datetime.date(1899, 12, 30) + datetime.timedelta(int(found[1])) if found else None
+
+
+def _like(days: Mapping[str, datetime.date | None], date: datetime.date | None) -> tuple[set[str], str]:
     if date:
+        if same := {label for label, day in days.items() if day == date}:
+            return same, f"those of {date}"
         kind = max(date.weekday(), 4)
-        if alike := {label for label, day in days.items() if max(day.weekday(), 4) == kind}:
+        if alike := {label for label, day in days.items() if day and max(day.weekday(), 4) == kind}:
             return alike, f"the mean of {counted(len(alike), ('weekday', 'Saturday', 'Sunday')[kind - 4])}"
-    return set(labels), f"the mean of every day counted ({len(labels):,}), of whatever kind"
+    return set(days), f"the mean of every day counted ({len(days):,}), of whatever kind"

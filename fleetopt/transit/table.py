@@ -174,6 +174,8 @@ class Table:
         hourly = role == "period" and heading(self.headings[role]).startswith("hour")
         if hourly and (start := time_of(cell)) is not None:
             return f"{start // 60:02.0f}:00-{start // 60 + 1:02.0f}:00"
+        if role == "date":  # a timestamp's time would make each row a day of its own
+            return re.sub(r"[ T]\d\d?:\d\d.*", "", cell)
         return self.spellings.setdefault((role, cell.casefold()), cell)
 
     def _minutes(self, cell: str, name: str) -> float | None:
