@@ -32,7 +32,7 @@ def test_notebooks_are_stored_clean_with_documented_parameters(name):
     assert not any(cell.get("outputs") for cell in notebook.cells)
     assert all(parameter.meaning for parameter in CHAPTERS[name].parameters.values())
     for cell in chapters.tagged(notebook, "parameters"):
-        assert notebook.cells[notebook.cells.index(cell) + 1].source.endswith("begin()")
+        assert "begin()" in notebook.cells[notebook.cells.index(cell) + 1].source.splitlines()
 
 
 def test_values_take_their_defaults_types_and_sections_win(tmp_path):

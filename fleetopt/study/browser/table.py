@@ -66,8 +66,9 @@ def _trial(form: Form, limit: float) -> tuple[Trial, str]:
         if alpha:
             rules = rules._replace(level=1 - alpha, error=alpha)
         about = (
-            f"The rules as run, with α = {rules.error:g} and batches of {rules.golden_batch:,} for golden search "
-            f"and {rules.gradient_batch:,} for gradient search."
+            f"The rules as run. Golden search has batches of {rules.golden_batch:,}, with α = {1 - rules.level:g} "
+            f"under Bayesian search and {rules.error:g} under bisection. Gradient search has batches of "
+            f"{rules.gradient_batch:,}."
         )
         return lambda name, rng: script.trial(name, rng, rules, limit), about
 
