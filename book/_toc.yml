@@ -19,6 +19,7 @@ parts:
     chapters:
       - file: certified
       - file: rivals
+      - file: applications
       - file: bus_model
       - file: bus_study
       - file: speed
