@@ -12,9 +12,11 @@ from fleetopt.problem import resource_at
 from fleetopt.sampling import BudgetSpent
 
 PROBING = 0.05  # of the observations so far, for each other b that is checked
+SUSPECTS = 2  # long runs at such a b; if all short runs flatter, as after a slow start, more would never end
 WIDENING = 0.1  # of them, for each side of the range of feasible u
-LEAST_REFINING = 8  # glances at each grid point that refining may take, even after a very short search
-CLAIM_EFFORTS = 8  # a cheaper u is claimed once its proof should take no more than this many looks at it
+LEAST_REFINING = 16  # glances at each grid point that refining may take, even after a very short search
+LOOKING = 0.3  # the most of what is left for refining that one round of looks may take
+PROVING = 0.7  # the most of it that a proof may be expected to take, since proofs often run over
 
 
 class Contradictions(NamedTuple):
@@ -52,19 +54,21 @@ def check_monotonicity(board: Board) -> Generator[None, None, Contradictions]:
 
 
 def _looks(board: Board, rank: int, feasible: bool, allowance: float) -> bool:
-    """Whether a level is clearly feasible, or clearly not. A suspect is given a long run to clear itself."""
+    """Whether a level is clearly feasible, or clearly not. Short runs raise a suspicion, and a long one judges."""
     level, survey, sign = board.visit(rank), board.survey, 1 if feasible else -1
     while abs(level.score) < MOVE_ON and level.used < allowance:
         board.explore(rank, board.max_step)
-    long_run = max(survey.long_run, LOOKS * survey.glance)
-    while sign * level.score > MOVE_ON:
+    while not feasible and -level.score > MOVE_ON and level.used < len(survey.grid) * survey.glance:
+        board.explore(rank, board.max_step)  # it may have missed its best u
+    for _ in range(SUSPECTS):
+        if sign * level.score <= MOVE_ON:
+            break
         best = level.point(level.guess.position)
-        if not feasible and level.used < len(survey.grid) * survey.glance:  # it may have missed its best u
-            board.explore(rank, board.max_step)
-        elif best.total.drawn < long_run:
-            level.draw(best.position, long_run - best.total.drawn)
-        else:
-            return sign * level.score > CLEAR
+        if (missing := max(survey.long_run, LOOKS * survey.glance) - best.total.drawn) > 0:
+            level.draw(best.position, missing)
+        lead = sign * (survey.threshold(not feasible) - best.total.mean)
+        if lead > CLEAR * best.error and sign * level.score > CLEAR:
+            return True
     return False
 
 
@@ -73,38 +77,42 @@ def price(cost: Callable[[Any, int], float], u: float, b: int) -> float:
 
 
 def cheapen(board: Board, cost: Callable[[Any, int], float]) -> Iterator[None]:
-    """Prove ever cheaper u feasible. Each round doubles the look at those that have not been ruled out."""
+    """Look ever closer at the cheaper u that are not ruled out, and prove the cheapest that is affordable."""
     survey, certificate, rank = board.survey, board.certificate, board.certificate.feasible
     level, threshold = board.levels[rank], survey.threshold(True)
     least = LEAST_REFINING * len(survey.grid) * survey.glance
     end = survey.used + survey.settings.refine * max(survey.used, least)
     prices = {position: price(cost, survey.control(position), level.b) for position in survey.grid}
-    hopeful, effort = sorted(prices, key=prices.__getitem__), float(survey.glance)
+    untried, effort = sorted(prices, key=prices.__getitem__), 2 * survey.glance
 
-    def hope(position: int) -> bool:
+    def hopeful(position: int) -> bool:
         point = level.points.get(position)
-        return not point or point.total.mean - CAUTION * point.error <= threshold
+        return prices[position] < best and (
+            not point or point.total.mean - CAUTION * point.error <= threshold
+        )
 
-    while survey.used < end:
+    def affordable(position: int) -> bool:
+        needed = board.expected_cost(rank, True, {position: _forecast(level, position)})
+        return max(needed, survey.long_run) <= PROVING * spare
+
+    while (spare := end - survey.used) > 0:
         best = min(price(cost, bound.u, level.b) for bound in certificate.upper_bounds)
-        hopeful = [position for position in hopeful if prices[position] < best]
-        if not (tried := list(filter(hope, hopeful))):
+        if not (candidates := list(filter(hopeful, untried))):
             return
-        for position in tried:
-            missing = effort - level.point(position).total.drawn
-            if missing > 0 and survey.used < end:
-                level.draw(position, min(missing, end - survey.used))
-        yield
-        for position in filter(level.points.__contains__, tried):
-            expected = {position: _forecast(level, position)}
-            needed = board.expected_cost(rank, True, expected)
-            spare = end - survey.used
-            if needed <= CLAIM_EFFORTS * effort and max(needed, survey.long_run) <= spare:
-                board.stake(rank, True, expected)
-                yield from board.pursue(rank, min(spare, 2 * max(needed, survey.long_run)))
-                board.close(rank)
-                break
-        effort *= 2
+        choice = next((p for p in candidates if p in level.points and affordable(p)), None)
+        missing = {p: n for p in candidates if (n := effort - level.point(p).total.drawn) > 0}
+        if choice != candidates[0] and sum(missing.values()) <= LOOKING * spare:
+            for position, n in missing.items():
+                level.draw(position, n)
+                yield
+            effort *= 2
+        elif choice is None:
+            return
+        else:
+            untried.remove(choice)
+            board.stake(rank, True, {choice: _forecast(level, choice)})
+            yield from board.pursue(rank, spare)
+            board.close(rank)
 
 
 def widen(board: Board, start: float) -> Iterator[None]:
@@ -113,23 +121,22 @@ def widen(board: Board, start: float) -> Iterator[None]:
     level, allowance, origin = board.levels[rank], WIDENING * survey.used, survey.position(start)
     shown = {bound.u for bound in certificate.upper_bounds}
     for side in ([p for p in survey.grid if p > origin], [p for p in survey.grid[::-1] if p < origin]):
-        end, last = survey.used + allowance, _forecast(level, origin)
-        for position in side:
-            if survey.control(position) not in shown:
-                # The neighbour just proved is the best guide to a point that has hardly been run.
-                own = _forecast(level, position) if position in level.points else last
-                expected = {position: max(own, last._replace(error=abs(last.gap) / 2))}
-                spare = end - survey.used
-                if board.expected_cost(rank, True, expected) > spare:
-                    break
-                board.stake(rank, True, expected, decisive=False)
-                if not (yield from board.pursue(rank, spare)):
-                    break
-            last = _forecast(level, position)
+        end = survey.used + allowance
+        for position in (p for p in side if survey.control(p) not in shown):
+            expected, spare = {position: _forecast(level, position)}, end - survey.used
+            # A Markov model may have rare spells at this u and none at the last, so it gets a long run.
+            least = survey.long_run if survey.correlated else 0
+            if max(board.expected_cost(rank, True, expected), least) > spare:
+                break
+            board.stake(rank, True, expected, decisive=survey.correlated)
+            if not (yield from board.pursue(rank, spare)):
+                break
         board.close(rank)
 
 
 def _forecast(level: Level, position: int) -> Forecast:
-    point = level.points[position]
-    gap = level.survey.threshold(True) - point.total.mean - point.error
-    return Forecast(gap, point.error, point.total.variance)
+    """A cautious forecast for a claim of feasibility, from the points nearby unless its own run disagrees."""
+    own, (mean, error, variance) = level.points.get(position), level.pooled(position)
+    if own and (own.error <= error or abs(own.total.mean - mean) > CAUTION * own.error):
+        mean, error, variance = own.total.mean, own.error, own.total.variance
+    return Forecast(level.survey.threshold(True) - mean - error, error, variance)

@@ -17,6 +17,7 @@ CLARITY = (6.5, 16)  # G should rise across the window by this many standard err
 RESIZE = 0.75  # the factor by which the window narrows, or widens, in one look
 RIVAL = 0.2  # the share of a look that goes outside the window, in case the best dip is elsewhere
 CAUTION = 2.5  # standard errors granted to one point's mean: the lowest of a hundred errs by about so many
+POOL = 3 * FINE  # over three grid steps a smooth G is nearly straight
 SURE = 30.0  # the score of a noiseless level; a higher one would underflow the normal tail
 
 
@@ -99,6 +100,16 @@ class Level:
         if curve and abs(position - curve.centre) <= curve.span:
             return curve.value(position)
         return self.points[position].total.mean
+
+    def pooled(self, position: int) -> tuple[float, float, float]:
+        """The mean of all runs within `POOL` of a position, its standard error, and their variance."""
+        spots = {position, *range(position // FINE * FINE - POOL, position + POOL + 1, FINE)}
+        spots |= {self.longest.position} if abs(self.longest.position - position) <= POOL else set()
+        near = [self.points[spot].total for spot in sorted(spots) if spot in self.points]
+        if not (count := sum(total.count for total in near)):
+            return math.inf, math.inf, math.inf
+        variance = sum(total.variance * total.count for total in near) / count
+        return sum(total.mean * total.count for total in near) / count, math.sqrt(variance / count), variance
 
     def look_around(self, n: float) -> None:
         """Spend about `n` observations on finding the minimum: either side of it, and on one rival."""

@@ -9,13 +9,12 @@ from fleetopt.certified import audit
 from fleetopt.certified.level import CAUTION, Level
 from fleetopt.certified.points import Point
 from fleetopt.certified.proof import Claim
-from fleetopt.certified.survey import FINE
 from fleetopt.certified.tactics import Batching, Betting, Forecast
 from fleetopt.problem import Array
 from fleetopt.sampling import CHUNK
 
 TURNS = 8  # the least number of points that share a step, so that one doubtful point cannot take it all
-NEIGHBOURS = (-3, -2, -1, 1, 2, 3)  # the grid steps over which a smooth G is nearly straight
+BEND = 0.25  # the share by which a gap may differ from that of the points around it
 KEY_STRIDE = 0.2  # of its expected length, drawn at once at the key point: a stale bet can lose the stake
 LEAST_GROWTH = 0.03  # a draw adds at least this share to a run, so that a long run takes few draws
 PROMISING = 0.5  # the log wealth from which a key point is audited and run long; till then it may be dropped
@@ -63,16 +62,12 @@ class Pursuit:
 
     def _forecast(self, position: int) -> Forecast:
         """Once they have been run, the points on either side foretell a grid point better than anything."""
-        first, points = self.forecasts[position], self.level.points
+        first = self.forecasts[position]
         if self.claim.feasible or self.level.survey.correlated:
             return first
-        near = [points[p].total for step in NEIGHBOURS if (p := position + step * FINE) in points]
-        if not (count := sum(total.count for total in near)):
-            return first
-        gap = self.claim.gain(sum(total.mean * total.count for total in near) / count)
-        variance = sum(total.variance * total.count for total in near) / count
-        gap = max(gap, self.least_gap)
-        return Forecast(gap, math.hypot(math.sqrt(variance / count), gap / 4), variance)
+        mean, error, variance = self.level.pooled(position)
+        gap = max(self.claim.gain(mean), self.least_gap)
+        return Forecast(gap, math.hypot(error, BEND * gap), variance) if error < math.inf else first
 
     def _draw(self, position: int, most: float) -> Point:
         level, survey = self.level, self.level.survey
