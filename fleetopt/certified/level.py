@@ -64,7 +64,9 @@ class Level:
     def draw(self, position: int, n: float) -> Point:
         """Draw about `n` observations for guidance alone."""
         point = self.point(position)
-        size = self.survey.affordable(n, point.run.warm_up)
+        size = self.survey.affordable(
+            max(n, 2 * self.survey.flattering - point.total.drawn), point.run.warm_up
+        )
         for done in range(0, size, CHUNK):
             self.call(point, min(size - done, CHUNK))
         return point
@@ -171,7 +173,9 @@ class Level:
 
     def _estimate(self) -> Guess:
         """The minimum of the curve, unless a single point is better even at its cautious value."""
-        points, smooth = self.points.values(), self._smoothed()
+        points = [p for p in self.points.values() if p.total.drawn > self.survey.flattering]
+        points = points or list(self.points.values())
+        smooth = self._smoothed(points)
         # A short run that was lucky, or met no bad spell, looks both low and steady. The longest knows better.
         variance = self.longest.total.variance
         errors = [max(p.error, math.sqrt(variance / p.total.count)) for p in points]
@@ -181,10 +185,10 @@ class Level:
             return smooth
         return Guess(best.position, best.total.mean, error, best.total.variance)
 
-    def _smoothed(self) -> Guess | None:
+    def _smoothed(self, points: list[Point]) -> Guess | None:
         while True:
             span = SPAN * self.width
-            near = [p for p in self.points.values() if abs(p.position - self.centre) <= span]
+            near = [p for p in points if abs(p.position - self.centre) <= span]
             if len(near) < smoothing.LEAST_POINTS:
                 return None
             if curve := smoothing.fit(near, self.centre, span, self._weight):

@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 
-from fleetopt.certified.bounds import Correlated
+from fleetopt.certified.bounds import LEAST_FREEDOM, Correlated
 from fleetopt.certified.survey import CALL, Survey
 from fleetopt.estimators import BatchMeans
 from fleetopt.problem import Array
 from fleetopt.sampling import Run
+
+DRIFT = 4.0  # standard errors by which a run must have risen before its start is blamed, and not chance
 
 
 class Independent(BatchMeans):
@@ -30,7 +32,7 @@ class Independent(BatchMeans):
 class Point:
     """One run. `total` tallies all of it, for guidance; a claim's test sees only what was drawn for it."""
 
-    __slots__ = ("audited", "error", "highest", "lowest", "position", "run", "survey", "total", "u")
+    __slots__ = ("audited", "error", "highest", "lowest", "past", "position", "run", "survey", "total", "u")
 
     def __init__(self, survey: Survey, b: int, position: int) -> None:
         self.survey, self.position = survey, position
@@ -40,6 +42,7 @@ class Point:
         self.lowest, self.highest = math.inf, -math.inf
         self.error = math.inf  # of the total mean
         self.audited = 0  # the size of the last audit here
+        self.past: list[tuple[int, float]] = []  # a Markov run's length and mean, while it was short
 
     def draw(self, n: int) -> Array:
         survey, total = self.survey, self.total
@@ -53,7 +56,19 @@ class Point:
         survey.widest = max(survey.widest, self.highest - self.lowest)
         self.error = math.sqrt(total.variance / total.count)
         self.error += self.unseen(upward=total.mean <= survey.limit) / total.count
+        if isinstance(total, Correlated):
+            self._note_drift(total)
         return values
+
+    def _note_drift(self, total: Correlated) -> None:
+        """A queue that starts empty flatters every short run. A run that has settled shows for how long."""
+        survey = self.survey
+        if total.freedom >= LEAST_FREEDOM and total.mean > survey.limit:
+            for length, mean in self.past:
+                if mean < min(total.mean - DRIFT * math.sqrt(total.variance / length), survey.limit):
+                    survey.flattering = max(survey.flattering, length)
+        if total.drawn <= survey.long_run // 2:
+            self.past.append((total.drawn, total.mean))
 
     def unseen(self, upward: bool) -> float:
         """How far an observation may lie from a run that has never varied.

@@ -40,6 +40,7 @@ class Survey:
         self.price = CALL if kind == "calls" else 1  # of one observation, in the sampler's
         self.audited = not self.correlated  # whether independence is assumed, and worth checking
         self.widest = 0.0  # the largest range of the observations of any one run
+        self.flattering = 0  # the length up to which a Markov run was seen to be too low
 
     def control(self, position: int) -> float:
         if position == self.last:
