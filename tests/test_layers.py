@@ -25,7 +25,7 @@ ALLOWED = {
     "solver": TOOLS | {"inner", "outer", "mixed", "certified", "resuming", "running"},
     "models": TYPES,
     "bus": TOOLS,
-    "experiments": TOOLS | {"solver", "atomic", "running"},
+    "experiments": TOOLS | {"solver", "atomic", "running", "certified"},
 }
 
 

@@ -3,11 +3,13 @@
 import json
 import pickle
 import shutil
+import sys
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from conftest import run
 from scipy import stats
 
 import fleetopt
@@ -56,14 +58,15 @@ model = Model()""",
 }
 
 
+def defined(source, load, file=None):
+    cell = {"__name__": "__main__", "LOAD": load, "FILE": file}
+    exec(source, cell)
+    return Problem(cell["model"], (1, 40), (0, 0), 0.05)
+
+
 @pytest.fixture(params=CELLS)
 def at_load(request, tmp_path):
-    def build(load):
-        cell = {"__name__": "__main__", "LOAD": load, "FILE": tmp_path / "load.txt"}
-        exec(CELLS[request.param], cell)
-        return Problem(cell["model"], (1, 40), (0, 0), 0.05)
-
-    return build
+    return lambda load: defined(CELLS[request.param], load, tmp_path / "load.txt")
 
 
 def test_a_folder_takes_the_same_model_and_no_other(tmp_path, at_load):
@@ -146,10 +149,71 @@ def test_every_part_of_an_experiment_counts(tmp_path, problem, terms, words):
 def test_a_folder_from_before_the_probes_resumes_by_replaying_trials(tmp_path):
     shutil.copytree(Path(__file__).parent / "format-1", tmp_path, dirs_exist_ok=True)
     before, terms = load_trials(tmp_path), {"method": "golden/bisection", "out": tmp_path, "jobs": 1}
-    with pytest.raises(StoreError, match="trial 0 now comes out differently"):
+    with pytest.raises(StoreError, match=r"problem\.simulate is"):
         run_trials(fleetopt.paper_problem(noise=False), trials=6, **terms)
     assert run_trials(fleetopt.paper_problem(), trials=6, **terms)[:4].equals(before)
     assert json.loads((tmp_path / "experiment.json").read_text())["probes"]
     with pytest.raises(StoreError, match=r"problem\.simulate gave"):
         run_trials(fleetopt.paper_problem(noise=False), trials=7, **terms)
     assert len(run_trials(fleetopt.paper_problem(), trials=7, **terms)) == 7
+
+
+def released(name, tmp_path):
+    """A folder of three trials that fleetopt 0.1 wrote, and the terms that continue it."""
+    shutil.copytree(Path(__file__).parent / "release-0.1" / name, tmp_path, dirs_exist_ok=True)
+    method = "golden/bisection" if name == "route" else "certified"
+    return {"method": method, "budget": 50_000, "out": tmp_path, "jobs": 1}
+
+
+def same_and_others(name):
+    if name == "route":
+        route = fleetopt.load_route("three-lots")
+        routes = [route, route.replace(travel_cv=0.01), route.replace(layover_minutes=0.01)]
+        problem, *others = map(fleetopt.route_problem, routes)
+        return [problem, *(replace(problem, simulate=other.simulate) for other in others)]
+    if name == "paper":
+        return [fleetopt.paper_problem(), fleetopt.paper_problem(noise=False)]
+    source = CELLS["set after init" if name == "dataclass" else name]  # 0.1 described neither one's load
+    edited = [defined(source.replace("> b", "> b + 1"), 10)] * (sys.version_info[:2] == (3, 11))
+    return [defined(source, 10), defined(source, 20), *edited]
+
+
+@pytest.mark.parametrize("name", ["paper", "route", "dataclass", "scipy"])
+def test_trials_of_the_release_are_kept_marked_and_added_to_by_the_same_model_only(tmp_path, name):
+    terms, (problem, *others) = released(name, tmp_path), same_and_others(name)
+    before = load_trials(tmp_path)
+    for trials in (4, 5):
+        saved = (tmp_path / "experiment.json").read_bytes()
+        for other in others:
+            with pytest.raises(StoreError, match="different experiment"):
+                run_trials(other, trials=trials, **terms)
+        assert (tmp_path / "experiment.json").read_bytes() == saved
+        with pytest.warns(UserWarning, match=r"trials from fleetopt 0\.1\.0 \(3 of"):
+            frame = run_trials(problem, trials=trials, **terms)
+    assert frame[:3].equals(before)
+    assert frame["u"][3:].equals(run_trials(problem, trials=5, **terms | {"out": None})["u"][3:])
+    assert load_trials(tmp_path).attrs["earlier"] == {"fleetopt": "0.1.0", "trials": [[0, 2]]}
+
+
+def test_the_record_of_earlier_trials_outlasts_an_upgrade_and_a_deleted_line(tmp_path):
+    released("paper", tmp_path)
+    for trials in (4, 5):
+        done = run("trials", "--trials", trials, "--budget", 50_000, "--jobs", 1, "--out", tmp_path)
+        assert (done.returncode, done.stderr.count("\n")) == (0, 1)
+        assert done.stderr.startswith("fleetopt: warning: ")
+        manifest = load_trials(tmp_path).attrs
+        manifest["runs"][-1]["code"] = "older"
+        (tmp_path / "experiment.json").write_text(json.dumps(manifest))
+        load_trials(tmp_path).drop(index=1).to_csv(tmp_path / "trials.csv", index=False)
+    assert manifest["earlier"]["trials"] == [[0, 0], [2, 2]]
+
+
+def test_every_warning_points_at_the_callers_line():
+    steady = Problem(lambda u, b, n, rng: np.full(n, 10 / b), (1, 20), limit=1.05)
+    unsteady = Problem(lambda u, b, n, rng: stats.norm.rvs(10 / b, size=n), (1, 20), limit=1.05)
+    first = solve(unsteady, budget=500, rng=0)
+    with pytest.warns(UserWarning, match="deterministic|one core|repeat itself") as caught:  # noqa: PT031
+        solve(steady, jobs=2)
+        solve(unsteady, budget=600, resume=first)
+        run_trials(unsteady, METHOD, 1, jobs=1)
+    assert [each.filename for each in caught] == [__file__] * 4

@@ -22,7 +22,11 @@ from fleetopt.study.findings import Findings, findings_in
 from .chapters import BuildError, Chapter, tagged
 
 KERNEL = "fleetopt-build"
-TIMED = ("applications", "speed", "table1")  # these read the wall clock, and so have the machine to themselves
+TIMED = (
+    "applications",
+    "speed",
+    "table1",
+)  # these read the wall clock, and so have the machine to themselves
 
 
 def run_all(chapters: dict[str, Chapter], stored: Path, rerun: Collection[str]) -> dict[str, Any]:

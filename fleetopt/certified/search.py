@@ -79,7 +79,7 @@ class CertifiedSearch:
             except Dependence as found:
                 self._start_again(found)
         if self._deterministic:
-            warnings.warn(wording.deterministic(bool(self.sampler.seeds)), stacklevel=3)
+            warnings.warn(wording.deterministic(bool(self.sampler.seeds)), stacklevel=4)  # solve's caller
 
     def result(self, stopped: str | None) -> Result:
         rank, u = self._guess()

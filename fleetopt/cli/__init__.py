@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 from fleetopt.cli.arguments import COMMANDS, parser
@@ -15,7 +16,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a stop's name may not fit the terminal's encoding
     try:
-        interrupted = COMMANDS[arguments.command].run(arguments)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda text, *_: print(f"fleetopt: warning: {text}", file=sys.stderr)
+            interrupted = COMMANDS[arguments.command].run(arguments)
         sys.stdout.flush()
     except KeyboardInterrupt as error:
         return _fail("interrupted", error, INTERRUPTED)

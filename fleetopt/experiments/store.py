@@ -4,7 +4,8 @@ import csv
 import io
 import os
 from collections.abc import Iterable
-from typing import Any
+from itertools import groupby
+from typing import Any, NamedTuple
 
 from fleetopt import atomic
 from fleetopt.experiments.identity import Probe
@@ -13,6 +14,13 @@ from fleetopt.running.folder import Folder, control
 from fleetopt.running.folder import StoreError as StoreError
 
 COLUMNS = ("trial", "b", "u", "certified", "observations", "cpu_seconds")
+
+
+class Earlier(NamedTuple):
+    """Stored trials that this version would not repeat, and the version that made them."""
+
+    version: str
+    trials: frozenset[int]
 
 
 class Store(Folder):
@@ -25,6 +33,11 @@ class Store(Folder):
         """The settings, with those that fleetopt 0.1 did not have at the values that it implied."""
         experiment = manifest["experiment"]
         problem = {"bounds": None, "cost": None, **experiment.get("problem", {})}
+        if "type" in problem:  # its description of the model is for `legacy` to judge
+            route = isinstance(described := problem.pop("simulate", None), dict) and list(described) == [
+                "route"
+            ]
+            problem["simulate"] = described if route else None
         return {"tolerance": 0.0, **experiment, "problem": problem}
 
     def probes(self) -> list[Probe]:
@@ -32,6 +45,23 @@ class Store(Folder):
             return [Probe(**probe) for probe in (self.manifest() or {}).get("probes", [])]
         except TypeError:
             raise self.damaged() from None
+
+    def earlier(self) -> Earlier | None:
+        if not (record := (self.manifest() or {}).get("earlier")):
+            return None
+        try:
+            numbers = (number for first, last in record["trials"] for number in range(first, last + 1))
+            return Earlier(record["fleetopt"], frozenset(numbers))
+        except (LookupError, TypeError, ValueError):
+            raise self.damaged() from None
+
+    def begin_trials(
+        self, experiment: dict[str, Any], run: dict[str, Any], probes: list[Probe], earlier: Earlier | None
+    ) -> None:
+        record = (
+            {"earlier": {"fleetopt": earlier.version, "trials": _spans(earlier.trials)}} if earlier else {}
+        )
+        self.begin_run(experiment, run, {"probes": [probe._asdict() for probe in probes]}, record)
 
     def rows(self) -> dict[int, Row]:
         return {row["trial"]: row for row in self.lines(_parse)}
@@ -45,6 +75,12 @@ class Store(Folder):
     def append(self, row: Row) -> None:
         with open(self.rows_path, "a", encoding="utf-8", newline="") as file:
             file.write(_lines([row]))
+
+
+def _spans(numbers: Iterable[int]) -> list[list[int]]:
+    """The first and last of each unbroken stretch."""
+    stretches = groupby(enumerate(sorted(numbers)), key=lambda pair: pair[1] - pair[0])
+    return [[pairs[0][1], pairs[-1][1]] for pairs in (list(group) for _, group in stretches)]
 
 
 def _lines(rows: Iterable[Row]) -> str:

@@ -12,22 +12,25 @@ import numpy as np
 import pandas as pd
 
 from fleetopt import checks
-from fleetopt.experiments import identity
+from fleetopt.experiments import continuing, identity
 from fleetopt.experiments.parallel import Row, Task, Trial, TrialError, finished_rows, number_of
 from fleetopt.experiments.store import COLUMNS, Store, StoreError
 from fleetopt.problem import Problem
 from fleetopt.running import settings
-from fleetopt.running.parcel import summary
 from fleetopt.running.progress import bar as progress_bar
-from fleetopt.running.workers import Failed, Workers
+from fleetopt.running.workers import Workers
 from fleetopt.solver import Method, check_terms, check_tolerance, method_named, solve
-from fleetopt.witnesses import CURE, agree
+from fleetopt.witnesses import CURE
 
 MAX_TRIALS = 10_000_000
-REPLAYS = 3
 UNSTEADY = (
     "the model does not repeat itself: {}. Its trials cannot be reproduced, may be copies of each other, "
     f"and cannot be added to in a folder. {CURE}"
+)
+TWO_VERSIONS = (
+    "{folder} holds trials from fleetopt {version} ({count:,} of those asked for), which this version would not "
+    "repeat, as the certified method and the bus model have changed. They are kept; when trials are added, "
+    'experiment.json lists the old ones under "earlier". To measure one version alone, use a new folder'
 )
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -87,7 +90,8 @@ def run_trials(
     Warns
     -----
     UserWarning
-        If the model gives other values when it is given the same random numbers again.
+        If the model gives other values when it is given the same random numbers again, or if some
+        of the trials in `out` are from fleetopt 0.1 and would come out differently now.
     """
     chosen = method_named(method)
     confidence, budget = check_terms(problem, confidence, budget)
@@ -96,6 +100,7 @@ def run_trials(
     jobs, wait = checks.workers(jobs, client, wait)
     trial = partial(_solve_once, problem, chosen, terms)
     rows: dict[int, Row] = {}
+    earlier = None
     with ExitStack() as stack:
         workers = stack.enter_context(Workers(jobs, client, wait, quiet=progress is False))
         store = None if out is None else Store(out)
@@ -107,8 +112,11 @@ def run_trials(
             experiment |= {"seed": seed, **terms}
             stack.enter_context(store.claimed(experiment))
             rows = store.rows()
-            _check_model(store, problem, workers)
-            _check_replay(store, rows, trial, seed, workers)
+            replay = partial(_replay, trial, seed, workers, rows)
+            earlier = continuing.check(store, rows, problem, chosen, workers, replay)
+            if earlier and (kept := sum(number < trials for number in earlier.trials)):
+                notice = TWO_VERSIONS.format(count=kept, version=earlier.version, folder=store.folder)
+                warnings.warn(notice, stacklevel=2)
 
         missing, begun = [number for number in range(trials) if number not in rows], False
         # Whichever trial ends first must bring probes, so each is asked for them until one has ended.
@@ -118,12 +126,13 @@ def run_trials(
             _arriving(trial, tasks if missing else None, seed, workers, rows, _frame)
         )
         for row in arriving:
+            del row["open_range"]
             probes, unsteady = row.pop("probes", ([], None))
             if not begun and unsteady:
                 warnings.warn(UNSTEADY.format(unsteady), stacklevel=2)
             if not begun and store:  # only now, so that a run that cannot start leaves no mark
                 run = {"trials": trials, "cluster": client is not None}
-                store.begin_run(experiment, run, probes=[probe._asdict() for probe in probes])
+                store.begin_trials(experiment, run, probes, earlier)
                 store.rewrite(rows)
             if store:
                 store.append(row)
@@ -179,6 +188,7 @@ def _solve_once(
         "certified": result.certified,
         "observations": result.observations,
         "cpu_seconds": round(time.thread_time() - began, 6),
+        "open_range": result.open_range,
     }
     if probe:
         probes = identity.take_probes(problem, result, time.perf_counter() - clock)
@@ -207,39 +217,11 @@ def _arriving(
         raise
 
 
+def _replay(trial: Trial, seed: int, workers: Workers, rows: dict[int, Row], numbers: list[int]) -> list[Row]:
+    with _arriving(trial, zip(numbers) if numbers else None, seed, workers, rows, _frame) as arriving:
+        return sorted(arriving, key=lambda row: row["trial"])
+
+
 def _frame(rows: Iterable[Row]) -> pd.DataFrame:
     frame = pd.DataFrame(list(rows), columns=list(COLUMNS)).astype({"b": "Int64"})
     return frame if frame["u"].notna().any() else frame.astype({"u": float})
-
-
-def _check_model(store: Store, problem: Problem, workers: Workers) -> None:
-    """The model must answer the folder's probes as before. A cluster's model may run nowhere else."""
-    if not (probes := store.probes()):
-        return
-    asker = workers if workers.cluster else Workers(1, None)
-    try:
-        ((_, change),) = asker.map(partial(identity.first_change, problem), [probes])
-    except Failed as failed:
-        change = f"asked for draws that it made before, the model fails with {summary(failed.error)}"
-    if change:
-        raise store.refusal(f"{change}. Either the model has changed, or it does not repeat itself. {CURE}")
-
-
-def _check_replay(store: Store, rows: dict[int, Row], trial: Trial, seed: int, workers: Workers) -> None:
-    """After an upgrade, or with no probes to go by, a run may go on only if it repeats stored trials."""
-    manifest, now = store.manifest(), identity.environment()
-    if manifest is None or not rows:
-        return
-    if store.probes() and all(manifest["runs"][-1].get(key) == now[key] for key in ("code", "versions")):
-        return
-    with _arriving(trial, zip(sorted(rows)[:REPLAYS]), seed, workers, rows, _frame) as arriving:
-        replayed = sorted(arriving, key=lambda row: row["trial"])
-    for again in replayed:
-        stored = rows[again["trial"]]
-        if any(again[key] != stored[key] for key in ("b", "observations")) or not agree(
-            again["u"] or 0, stored["u"] or 0
-        ):
-            raise StoreError(
-                f"{store.folder} was written by another model, other code or other package versions: trial "
-                f"{again['trial']} now comes out differently. It can still be read; choose another folder to run more"
-            )

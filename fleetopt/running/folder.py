@@ -106,12 +106,14 @@ class Folder:
     def stored(self, manifest: dict[str, Any]) -> Any:
         return manifest[self.SUBJECT]
 
-    def begin_run(self, asked: dict[str, Any], run: dict[str, Any], **once: Any) -> None:
-        """Add a sitting to the manifest, and any of the keys `once` that it lacks."""
+    def begin_run(
+        self, asked: dict[str, Any], run: dict[str, Any], once: dict[str, Any], anew: dict[str, Any]
+    ) -> None:
+        """Add a sitting to the manifest, any of the keys `once` that it lacks, and the keys `anew`."""
         manifest = self.manifest() or {"format": self.FORMAT, self.SUBJECT: asked, "runs": []}
         started = datetime.now(UTC).isoformat(timespec="seconds")
         manifest["runs"].append({"started": started, **run, **environment()})
-        manifest |= {key: value for key, value in once.items() if not manifest.get(key)}
+        manifest |= {key: value for key, value in once.items() if not manifest.get(key)} | anew
         atomic.write_text(self.manifest_path, json.dumps(manifest, indent=2) + "\n")
 
 

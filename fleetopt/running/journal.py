@@ -42,7 +42,7 @@ class Journal(Folder):
     def append(self, line: str) -> None:
         if not self.begun:  # only now, so that a search that cannot start leaves no mark
             asked, run, entropy = self.start
-            self.begin_run(asked, run, entropy=entropy)
+            self.begin_run(asked, run, {"entropy": entropy}, {})
             with open(self.rows_path, "a+b") as file:
                 file.seek(0)
                 data = file.read()

@@ -8,6 +8,8 @@ import numpy as np
 
 from fleetopt.problem import Problem, box
 
+ABSENT = "not given"
+
 
 def of_problem(problem: Problem) -> dict[str, Any]:
     names = ("resources", "control", "limit", "seek", "warm_up", "bounds")
@@ -55,10 +57,15 @@ def first_difference(stored: Any, asked: Any, path: str = "") -> str | None:
     """Name the first place at which two records differ.
 
     A setting that only one has, as after an upgrade, is passed over: its effect is judged by replay.
+    That does not hold within a model's own data, where a route may gain a rule or a destination.
     """
     if isinstance(stored, list) and isinstance(asked, list) and len(stored) == len(asked):
         stored, asked = dict(enumerate(stored)), dict(enumerate(asked))
     if isinstance(stored, dict) and isinstance(asked, dict):
-        found = (first_difference(stored[key], asked[key], f"{path}.{key}") for key in stored if key in asked)
+        whole = path.lstrip(".").startswith(("problem.simulate", "problem.gradient"))
+        keys = {**stored, **asked} if whole else [key for key in stored if key in asked]
+        found = (
+            first_difference(stored.get(key, ABSENT), asked.get(key, ABSENT), f"{path}.{key}") for key in keys
+        )
         return next(filter(None, found), None)
     return None if stored == asked else f"{path.lstrip('.')} is {stored!r:.80} there and {asked!r:.80} here"
