@@ -42,11 +42,14 @@ def search(
             f"not {tolerance:g}; a tenth of a percentage point is 0.001"
         )
     terms = partial(solve, confidence=confidence, tolerance=tolerance)
-    searched = Flows(route).headway_range()
+    flows = Flows(route)
+    searched = flows.headway_range()
     if not isinstance(chosen, Certified):
         return terms(problem, chosen, budget=budget, rng=rng, callback=callback), searched
 
     first, price = guidance.first_fleet(route), cache(partial(effort.of_observation, route))
+    if chosen.first_b is None and chosen.first_u is None:
+        chosen = replace(chosen, first_b=first, first_u=partial(guidance.first_headway, flows))
     problem = replace(problem, warm_up=WARM_UP, cost=_shortness)
     most = chosen.patience
     if isinstance(method, str):

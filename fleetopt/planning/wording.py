@@ -1,11 +1,19 @@
 """Plans and services in a planner's words."""
 
+import re
+
 from fleetopt.bus.layout import Flows
 from fleetopt.bus.route import Route, late_limit
 from fleetopt.bus.service import Service
 from fleetopt.result import Result
 
 STOP_COLUMNS = ("Stop", "Late", "95% interval", "Mean wait, min", "Load leaving", "Leaves full")
+IN_BUSES = (  # the solver's terms, and a planner's
+    (r"^(?:The dearer )?b = (\d+)", r"A fleet of \1"),
+    (r"a dearer b\b", "a larger one"),
+    (r"feasibility may not be monotone in b\b", "a bus more may do harm"),
+    (r"Check seek=.*", "Set buses = [low, high] under [search] to end at this fleet, and solve again."),
+)
 NAMED = 5  # a sentence names no more stops than this
 
 
@@ -72,6 +80,11 @@ def plan_sentences(
         lines += _certified(route, result, searched or flows.headway_range())
     else:
         lines += _open(route, result)
+    if result.feasible_controls and headway and (longest := result.feasible_controls[1]) > headway:
+        lines.append(
+            f"The longest headway shown to work is {duration(longest)}. It runs "
+            f"{1 - headway / longest:.1%} fewer departures, and comes closer to breaking the promise."
+        )
     if service:
         opening = "The best service found is" if result.b is None else "A separate run checks this:"
         lines.append(f"{opening} {late_sentence(route, service)}")
@@ -94,9 +107,10 @@ def plan_sentences(
 
 def guarantee_sentences(result: Result) -> list[str]:
     """What the confidence rests on, and whatever the search saw that speaks against it."""
-    if result.guarantee is None:
-        return list(result.notes)
-    return [" ".join([f"The guarantee is {result.guarantee}.", *result.notes[:1]]), *result.notes[1:]]
+    notes = list(result.notes)
+    for pattern, words in IN_BUSES:
+        notes = [re.sub(pattern, words, note) for note in notes]
+    return notes
 
 
 def _points(share: float) -> str:
@@ -128,8 +142,9 @@ def _certified(route: Route, result: Result, searched: tuple[float, float]) -> l
 
 def _open(route: Route, result: Result) -> list[str]:
     reason = result.message.split(". ")[0].removeprefix("Not certified: ").rstrip(".")
+    reason = re.sub(r"monotone in b$", "monotone in the fleet, since a bus more can do harm", reason)
     lines = [f"This is not certified: {reason}."]
-    if result.open_range:
+    if result.open_range and result.bounds:
         first, last = result.open_range
         shown = [bound for bound in result.bounds if bound.upper <= late_limit(route) + result.tolerance]
         needed = (f"{first} to {last}" if first < last else str(first)) + ("" if shown else ", or more")

@@ -1,0 +1,179 @@
+"""The search fitted to a route, and its answer in a planner's words."""
+
+import json
+import os
+import pickle
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fleetopt
+from fleetopt import plots
+from fleetopt.bus.files import example_text
+from fleetopt.bus.ghost import Ghost
+from fleetopt.bus.layout import Flows
+from fleetopt.bus.service import journeys
+from fleetopt.cli import main
+from fleetopt.planning import effort, fleets, guidance, today, wording
+from fleetopt.study import bus_checks
+
+# With even gaps of u over 4 minutes, the late share is 1 - 4 / u. So 8 buses are needed, and u ≤ 4 / 0.95.
+EVEN = bus_checks.frictionless(30, 4)
+
+
+def tie(three_lots):
+    """Seven and more buses leave about 2.3% late at best, so this promise is very hard to call."""
+    return three_lots.replace(on_time=0.977)
+
+
+@pytest.mark.parametrize(
+    ("minutes", "text"),
+    [
+        (145 / 60, "2.417 minutes (2 min 25 s)"),
+        (7, "7 minutes"),
+        (1, "1 minute"),
+        (0.75, "0.75 minutes (45 s)"),
+        (2.999, "2.999 minutes"),
+        (90.5, "90.5 minutes (90 min 30 s)"),
+    ],
+)
+def test_a_headway_is_given_in_minutes_and_seconds(minutes, text):
+    assert wording.duration(minutes) == text
+
+
+def test_the_rough_late_share_is_exact_for_even_and_for_random_gaps():
+    u = np.array([2.0, 3.0, 5.0, 8.0])
+    assert guidance.rough_late_share(EVEN, u) == pytest.approx(np.maximum(1 - 4 / u, 0), abs=1e-6)
+    assert guidance.rough_late_share(EVEN.replace(travel_cv=2), u) == pytest.approx(np.exp(-4 / u))
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_the_guesses_and_the_grid_keep_to_the_ranges(seed):
+    rng = np.random.default_rng(seed)
+    route = bus_checks.random_service(rng)[0].replace(max_wait_minutes=rng.choice([0, 1, 5, 40]))
+    flows, buses = Flows(route), guidance.first_fleet(route)
+    (low, high), points = guidance.headway_grid(route)
+    step = (high - low) / (points - 1)
+    assert 1 <= buses <= flows.bus_range()[1]
+    assert 0 <= guidance.first_headway(flows, buses) <= flows.headway_range()[1]
+    assert 100 <= points <= 601
+    assert low == 0
+    assert flows.headway_range()[1] - step < high < flows.full_headway
+    assert high < 100 / 60 or 60 * step == pytest.approx(round(60 * step))
+    assert guidance.headway_grid(route.replace(headway_minutes=(1.01, 2.5)))[0] == (1.01, 2.5)
+
+
+def test_the_grid_resolves_what_one_bus_changes_on_a_long_line():
+    route = bus_checks.long_line(35)
+    (low, high), points = guidance.headway_grid(route)
+    one_bus = Flows(route).natural_headway(40) - Flows(route).natural_headway(41)
+    assert (high - low) / (points - 1) < one_bus / 2
+
+
+@pytest.mark.parametrize("guess", [1, 8, 30])
+def test_a_wrong_guess_leaves_the_answer_and_the_longest_headway_is_offered(monkeypatch, guess):
+    monkeypatch.setattr(guidance, "first_fleet", lambda route: guess)
+    monkeypatch.setattr(guidance, "first_headway", lambda flows, buses: 30 / guess / 8)
+    plan = fleetopt.solve_route(EVEN, rng=0)
+    assert (plan.buses, plan.certified, plan.result.guarantee) == (8, True, "approximate")
+    assert 4.1 < plan.longest_headway_minutes <= 4 / 0.95
+    assert plan.headway_minutes <= plan.longest_headway_minutes
+    assert "The guarantee is approximate" in str(plan)
+
+
+def test_a_plan_pickles_and_given_settings_are_kept():
+    plan = fleetopt.solve_route(EVEN, fleetopt.Certified(grid=41), rng=0)
+    assert plan.result.resolution == pytest.approx(Flows(EVEN).headway_range()[1] / 40)
+    assert pickle.loads(pickle.dumps(plan)) == plan
+
+
+@pytest.mark.parametrize("guess", [1, 7, 25])
+def test_the_patience_is_counted_in_work_and_repeats(monkeypatch, three_lots, guess):
+    route, work, advance = tie(three_lots).replace(buses=(60, 100)), [], Ghost.advance
+
+    def counted(self, state, u, b, n, rng):
+        work.append(n * b / 20 * len(route.stops))
+        return advance(self, state, u, b, n, rng)
+
+    monkeypatch.setattr(Ghost, "advance", counted)
+    monkeypatch.setattr(effort, "SEARCH", 5_000_000)
+    monkeypatch.setattr(guidance, "first_fleet", lambda route: guess)
+    plan = fleetopt.solve_route(route, rng=0)
+    assert not plan.certified
+    assert effort.SEARCH / 3 < sum(work) < 1.3 * effort.SEARCH
+    assert fleetopt.solve_route(route, rng=0) == plan
+
+
+def test_a_tolerance_ends_a_tie_and_is_stated(tmp_path, capsys):
+    (tmp_path / "r.toml").write_text(example_text("three-lots").replace("0.95", "0.977"))
+    assert main(["solve", str(tmp_path / "r.toml"), "--tolerance", "0.5%", "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert (found["certified"], found["tolerance"], found["guarantee"]) == (True, 0.005, "approximate")
+    assert found["service"]["late_share_interval"][0] < 0.028
+    assert "to within 0.5 percentage points" in found["message"]
+    assert re.search(r"at most 2.8% are late, and that \d+ buses would leave over 1.8% late", found["message"])
+
+
+def test_a_fleet_that_beats_all_larger_ones_is_reported(three_lots):
+    # Without holding, 7 buses leave 11.5% late, and every larger fleet over 12.5%.
+    route = three_lots.replace(on_time=0.88, headway_minutes=(0, 0))
+    plan = fleetopt.solve_route(route, rng=0)
+    assert plan.buses == 7
+    assert "Buy 7 buses, with no holding" in str(plan)
+    assert "does not look feasible, so a bus more may do harm" in str(plan)
+    services = [fleetopt.simulate_route(route, buses, 0, rng=0) for buses in (6, 7, 8)]
+    assert "kept with 7 buses and broken with 8" in fleets.reversals(route, services)[0]
+    assert not fleets.reversals(route, services[:2])
+
+
+def test_the_answer_is_set_beside_the_timetable():
+    plan = fleetopt.solve_route(EVEN.replace(timetable={"buses": 6, "headway_minutes": 4.5}), rng=0)
+    late = bus_checks.frictionless_late_share(30, 4, 6, 4.5)
+    assert plan.today.late_share == pytest.approx(late, abs=1e-3)
+    assert "has 6 buses and a headway of 4.5 minutes (4 min 30 s). The answer is 2 buses more." in str(plan)
+    assert "the promise is broken" in str(plan)
+    assert "a bus only every 5.0 minutes" in str(plan)
+    implied = EVEN.replace(timetable={"round_trip_minutes": 31, "headway_minutes": 5})
+    assert today.sentences(implied, 8, None)[0].endswith("which takes at least 7 buses.")
+    assert today.sentences(EVEN.replace(timetable={}), 8, None) == []
+
+
+def test_simulate_runs_the_timetable_and_reads_minutes_and_seconds(tmp_path, capsys):
+    path = tmp_path / "r.toml"
+    path.write_text(example_text("three-lots") + "\n[timetable]\nbuses = 7\nheadway_minutes = 6\n")
+    for flags, expected in [([], (7, 6)), (["--headway", "5:30"], (7, 5.5)), (["--buses", "9"], (9, 6))]:
+        assert main(["simulate", str(path), "--loops", "1000", "--json", *flags]) == 0
+        found = json.loads(capsys.readouterr().out)
+        assert (found["buses"], found["headway_minutes"]) == expected
+
+
+def test_the_report_stays_short_at_sixty_stops(tmp_path):
+    route = bus_checks.long_line(60).replace(max_wait_minutes=20, headway_minutes=(4, 4), buses=(50, 50))
+    route = route.replace(timetable={"buses": 45, "headway_minutes": 4.25})
+    plan = fleetopt.solve_route(route, budget=5000, rng=0)
+    fleetopt.write_report(plan, tmp_path / "r.html")
+    page = re.sub('base64,[^"]+', "", (tmp_path / "r.html").read_text(encoding="utf-8"))
+    assert "<td>4 min 15 s</td>" in page
+    assert "and 56 more" in page
+    assert len(re.findall("<tr>", re.sub("(?s)<details>.*?</details>", "", page))) < 15
+    diagram = plots.time_distance(route, 50, {4: journeys(route, 50, 4, 20, 0)[0]})
+    diagram.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in diagram.axes[0].get_yticklabels()]
+    assert len(boxes) > 8
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+    assert plots.service_by_stop(route, plan.service).get_figheight() < 6
+
+
+def test_two_ends_needs_eight_buses():
+    plan = fleetopt.solve_route(fleetopt.load_route("two-ends"), rng=0)
+    assert (plan.buses, plan.certified) == (8, True)
+    assert "the checkpoint and each holding stop" in str(plan)
+
+
+@pytest.mark.skipif("FLEETOPT_TRANSIT_DATA" not in os.environ, reason="needs the real transit data")
+def test_chengdu_needs_forty_buses():
+    route = fleetopt.load_route(Path(os.environ["FLEETOPT_TRANSIT_DATA"]) / "chengdu" / "route.toml")
+    plan = fleetopt.solve_route(route, rng=0)
+    assert (plan.buses, plan.certified) == (40, True)
