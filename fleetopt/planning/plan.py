@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from fleetopt.bus.layout import Flows
-from fleetopt.bus.route import Route, late_limit
+from fleetopt.bus.route import Route
 from fleetopt.bus.service import Service, simulate_route
 from fleetopt.planning import guidance, today, wording
 from fleetopt.planning.effort import affordable_loops
-from fleetopt.planning.search import search
+from fleetopt.planning.search import search, well_shown
 from fleetopt.problem import Seed
 from fleetopt.result import Result
 from fleetopt.sampling import generator
@@ -104,8 +104,7 @@ def solve_route(
     result, searched = search(
         route, method, confidence=confidence, budget=budget, tolerance=tolerance, rng=solving, callback=watch
     )
-    limit = late_limit(route) + result.tolerance
-    shown = [bound for bound in result.bounds if bound.b == result.b and bound.upper <= limit]
+    shown = well_shown(result)
     safest = min(shown, key=lambda bound: bound.estimate).u if shown else result.u
     headway = None if safest is None else float(safest)
     service = None

@@ -1,5 +1,6 @@
 """The certified search, fitted to a route."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
@@ -10,13 +11,17 @@ from fleetopt.bus.route import Route, late_limit
 from fleetopt.certified.search import Certified
 from fleetopt.planning import effort, guidance
 from fleetopt.problem import Seed
-from fleetopt.result import Result
+from fleetopt.result import Bound, Result
 from fleetopt.solver import Method, method_named, solve
 
 # A run starts with every bus at the checkpoint, and the first finds long queues. The bunch that this sets
 # off takes some twenty rounds of the fleet to clear, and an observation is at least a twentieth of a round.
 WARM_UP = 400
 GRID_COST = 20_000  # observations of the budget for each headway on the grid: five of its shortest runs
+MOST_PATIENCE = Certified().patience
+# Beside a cliff, buses run well for tens of thousands of loops and then bunch for thousands. So the run behind
+# an answer is as long as the search can afford: one of LONG_RUNS in its budget, within these limits.
+LONG_RUN, LONG_RUNS = (2**16, 2**18), 50
 FIRST_STAGE = 0.25  # the share of the effort after which the rest is priced at the best guess so far
 
 
@@ -51,13 +56,14 @@ def search(
     if chosen.first_b is None and chosen.first_u is None:
         chosen = replace(chosen, first_b=first, first_u=partial(guidance.first_headway, flows))
     problem = replace(problem, warm_up=WARM_UP, cost=_shortness)
-    most = chosen.patience
     if isinstance(method, str):
-        patience = min(int(effort.SEARCH / price(first)), most)
+        patience = min(int(effort.SEARCH / price(first)), MOST_PATIENCE)
         searched, points = guidance.headway_grid(route, patience // GRID_COST)
-        problem, chosen = replace(problem, control=searched), replace(chosen, grid=points, patience=patience)
+        long_run = min(max(min(budget or patience, patience) // LONG_RUNS, LONG_RUN[0]), LONG_RUN[1])
+        problem = replace(problem, control=searched)
+        chosen = replace(chosen, grid=points, patience=patience, long_run=long_run)
     if budget is not None or not isinstance(method, str):
-        return terms(problem, chosen, budget=budget, rng=rng, callback=callback), searched
+        return _inside_long_runs(terms(problem, chosen, budget=budget, rng=rng, callback=callback)), searched
 
     # An observation of a large fleet costs more, and the first guess at the fleet may be far out.
     spent, counted, paused = 0.0, 0, False
@@ -74,8 +80,25 @@ def search(
     result = terms(problem, chosen, rng=rng, callback=meter)
     if paused:
         left = max(effort.SEARCH - spent, 0) / price(result.b or problem.resources[1])
-        result = terms(problem, budget=min(counted + int(left), most), callback=callback, resume=result)
-    return result, searched
+        budget = min(counted + int(left), MOST_PATIENCE)
+        result = terms(problem, budget=budget, callback=callback, resume=result)
+    return _inside_long_runs(result), searched
+
+
+def well_shown(result: Result) -> list[Bound]:
+    """The bounds that show the answer's fleet to be enough and rest on a long run, or else on the longest."""
+    shown = [bound for bound in result.bounds if bound.b == result.b and math.isfinite(bound.upper)]
+    enough = min(max((bound.observations for bound in shown), default=0), LONG_RUN[0])
+    return [bound for bound in shown if bound.observations >= enough]
+
+
+def _inside_long_runs(result: Result) -> Result:
+    """Let the range of working headways end at long runs: a short one can be over a cliff and not know it."""
+    headways = [bound.u for bound in well_shown(result)]
+    if not headways or result.feasible_controls is None:
+        return result
+    first, last = result.feasible_controls
+    return replace(result, feasible_controls=(max(first, min(headways)), min(last, max(headways))))
 
 
 def _shortness(u: float, b: int) -> float:

@@ -80,11 +80,8 @@ def plan_sentences(
         lines += _certified(route, result, searched or flows.headway_range())
     else:
         lines += _open(route, result)
-    if result.feasible_controls and headway and (longest := result.feasible_controls[1]) > headway:
-        lines.append(
-            f"The longest headway shown to work is {duration(longest)}. It runs "
-            f"{1 - headway / longest:.1%} fewer departures, and comes closer to breaking the promise."
-        )
+    if result.feasible_controls and headway is not None:
+        lines += _other_headways(headway, *result.feasible_controls)
     if service:
         opening = "The best service found is" if result.b is None else "A separate run checks this:"
         lines.append(f"{opening} {late_sentence(route, service)}")
@@ -134,10 +131,14 @@ def _certified(route: Route, result: Result, searched: tuple[float, float]) -> l
     lines = [f"It is certified at {level} that {enough}{fewer}."]
     if result.b == fewest > 1:
         lines.append(f"The search began at {fleet(fewest)}; fewer were not tried.")
-    if result.feasible_controls and result.feasible_controls[0] < result.feasible_controls[1]:
-        first, last = result.feasible_controls
-        lines.append(f"Headways from {duration(first)} to {duration(last)} are shown to work.")
     return lines
+
+
+def _other_headways(headway: float, first: float, longest: float) -> list[str]:
+    if longest <= headway:
+        return [f"Headways from {duration(first)} up to that one are shown to work."] if first < longest else []
+    offer = f"The longest headway shown to work is {duration(longest)}, closer to breaking the promise."
+    return [offer + f" Those down to {duration(first)} are shown to work too." * (first < longest)]
 
 
 def _open(route: Route, result: Result) -> list[str]:
