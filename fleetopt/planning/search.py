@@ -22,6 +22,7 @@ MOST_PATIENCE = Certified().patience
 # Beside a cliff, buses run well for tens of thousands of loops and then bunch for thousands. So the run behind
 # an answer is as long as the search can afford: one of LONG_RUNS in its budget, within these limits.
 LONG_RUN, LONG_RUNS = (2**16, 2**18), 50
+LEAST_REFINE = 0.3  # on a costly route, the last seconds of headway are not worth a second whole search
 FIRST_STAGE = 0.25  # the share of the effort after which the rest is priced at the best guess so far
 
 
@@ -61,7 +62,8 @@ def search(
         searched, points = guidance.headway_grid(route, patience // GRID_COST)
         long_run = min(max(min(budget or patience, patience) // LONG_RUNS, LONG_RUN[0]), LONG_RUN[1])
         problem = replace(problem, control=searched)
-        chosen = replace(chosen, grid=points, patience=patience, long_run=long_run)
+        refine = max(patience / MOST_PATIENCE, LEAST_REFINE)
+        chosen = replace(chosen, grid=points, patience=patience, long_run=long_run, refine=refine)
     if budget is not None or not isinstance(method, str):
         return _inside_long_runs(terms(problem, chosen, budget=budget, rng=rng, callback=callback)), searched
 
