@@ -190,7 +190,7 @@ def time_distance(
     held = [0, len(legs), *(number for number, stop in enumerate(route.stops, 1) if stop.hold)]
     named: list[int] = []  # the holding points first, and then any stop that there is room for
     for place in [*held, *range(len(legs))]:
-        if all(abs(places[place] - places[other]) > places[-1] / (MOST_NAMES + 6) for other in named):
+        if all(abs(places[place] - places[other]) > places[-1] / (MOST_NAMES + 1) for other in named):
             named.append(place)
     for axes, (headway, times) in zip(panels[:, 0], runs.items(), strict=True):
         numbers = drivers[headway] if drivers else np.arange(len(times)) % buses

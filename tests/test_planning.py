@@ -4,6 +4,7 @@ import json
 import os
 import pickle
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,16 +17,11 @@ from fleetopt.bus.ghost import Ghost
 from fleetopt.bus.layout import Flows
 from fleetopt.bus.service import journeys
 from fleetopt.cli import main
-from fleetopt.planning import effort, fleets, guidance, today, wording
+from fleetopt.planning import effort, fleets, guidance, monotone, today, wording
 from fleetopt.study import bus_checks
 
 # With even gaps of u over 4 minutes, the late share is 1 - 4 / u. So 8 buses are needed, and u ≤ 4 / 0.95.
 EVEN = bus_checks.frictionless(30, 4)
-
-
-def tie(three_lots):
-    """Seven and more buses leave about 2.3% late at best, so this promise is very hard to call."""
-    return three_lots.replace(on_time=0.977)
 
 
 @pytest.mark.parametrize(
@@ -89,24 +85,29 @@ def test_a_plan_pickles_and_given_settings_are_kept():
     assert pickle.loads(pickle.dumps(plan)) == plan
 
 
-@pytest.mark.parametrize("guess", [1, 7, 25])
-def test_the_patience_is_counted_in_work_and_repeats(monkeypatch, three_lots, guess):
-    route, work, advance = tie(three_lots).replace(buses=(60, 100)), [], Ghost.advance
+@pytest.mark.parametrize("guess", [20, 99])
+def test_the_patience_is_counted_in_work_and_repeats(monkeypatch, guess):
+    # At a headway of 5, every fleet from 99 up leaves a fifth late: a tie that no search can end.
+    route = bus_checks.frictionless(495, 4).replace(on_time=0.8, headway_minutes=(5, 5), buses=(20, 100))
+    work, advance = [], Ghost.advance
 
     def counted(self, state, u, b, n, rng):
         work.append(n * b / 20 * len(route.stops))
-        return advance(self, state, u, b, n, rng)
+        observations, state = advance(self, state, u, b, n, rng)
+        return observations + rng.normal(0, 0.01, n), state
 
     monkeypatch.setattr(Ghost, "advance", counted)
-    monkeypatch.setattr(effort, "SEARCH", 5_000_000)
+    monkeypatch.setattr(effort, "SEARCH", 10_000_000)
     monkeypatch.setattr(guidance, "first_fleet", lambda route: guess)
     plan = fleetopt.solve_route(route, rng=0)
     assert not plan.certified
-    assert effort.SEARCH / 3 < sum(work) < 1.3 * effort.SEARCH
+    assert plan.result.open_range[0] > 90
+    assert effort.SEARCH / 2 < sum(work) < 1.2 * effort.SEARCH
     assert fleetopt.solve_route(route, rng=0) == plan
 
 
 def test_a_tolerance_ends_a_tie_and_is_stated(tmp_path, capsys):
+    # Seven and more buses leave about 2.3% late at best, so this promise is very hard to call.
     (tmp_path / "r.toml").write_text(example_text("three-lots").replace("0.95", "0.977"))
     assert main(["solve", str(tmp_path / "r.toml"), "--tolerance", "0.5%", "--json"]) == 0
     found = json.loads(capsys.readouterr().out)
@@ -121,8 +122,14 @@ def test_a_fleet_that_beats_all_larger_ones_is_reported(three_lots):
     route = three_lots.replace(on_time=0.88, headway_minutes=(0, 0))
     plan = fleetopt.solve_route(route, rng=0)
     assert plan.buses == 7
-    assert "Buy 7 buses, with no holding" in str(plan)
-    assert "does not look feasible, so a bus more may do harm" in str(plan)
+    assert "7 buses, with no holding" in str(plan)
+    assert re.search("a bus more (can|may) do harm", str(plan))
+    assert not re.search(r"\bb\b|seek", str(plan))
+    missed = replace(plan.result, b=None, u=None, certified=True)  # as if only large fleets had been tried
+    found = monotone.checked(route, missed, np.random.default_rng(0))
+    assert (found.b, found.certified, found.guarantee) == (7, False, None)
+    assert "buses = [1, 7]" in found.notes[0]
+    assert monotone.checked(route.replace(on_time=0.89), missed, np.random.default_rng(0)) is missed
     services = [fleetopt.simulate_route(route, buses, 0, rng=0) for buses in (6, 7, 8)]
     assert "kept with 7 buses and broken with 8" in fleets.reversals(route, services)[0]
     assert not fleets.reversals(route, services[:2])
@@ -149,10 +156,11 @@ def test_simulate_runs_the_timetable_and_reads_minutes_and_seconds(tmp_path, cap
         assert (found["buses"], found["headway_minutes"]) == expected
 
 
-def test_the_report_stays_short_at_sixty_stops(tmp_path):
+def test_the_report_stays_short_at_sixty_stops(tmp_path, monkeypatch):
     route = bus_checks.long_line(60).replace(max_wait_minutes=20, headway_minutes=(4, 4), buses=(50, 50))
     route = route.replace(timetable={"buses": 45, "headway_minutes": 4.25})
     plan = fleetopt.solve_route(route, budget=5000, rng=0)
+    monkeypatch.setattr(effort, "RUN", 1)  # short runs will do
     fleetopt.write_report(plan, tmp_path / "r.html")
     page = re.sub('base64,[^"]+', "", (tmp_path / "r.html").read_text(encoding="utf-8"))
     assert "<td>4 min 15 s</td>" in page

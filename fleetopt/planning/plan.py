@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from fleetopt.bus.layout import Flows
 from fleetopt.bus.route import Route
 from fleetopt.bus.service import Service, simulate_route
-from fleetopt.planning import guidance, today, wording
+from fleetopt.planning import guidance, monotone, today, wording
 from fleetopt.planning.effort import affordable_loops
 from fleetopt.planning.search import search, well_shown
 from fleetopt.problem import Seed
@@ -88,7 +88,7 @@ def solve_route(
     The arguments are those of `solve`; `tolerance` is a share of the passengers. The certified method
     starts from what the route's flows suggest. Given by name, it also gets a grid of headways that suits
     the route and, without a `budget`, a patience of a minute or two, counted in simulated work. The runs
-    that check the answer have their own random stream and are not counted against `budget`.
+    that check the answer, and that no much smaller fleet would do, have their own random stream and are not counted against `budget`.
     """
     # Drawn, not spawned: spawning changes the caller's SeedSequence, and ignores a Generator's state.
     solving, checking = map(generator, generator(rng).integers(2**63, size=2).tolist())
@@ -104,6 +104,8 @@ def solve_route(
     result, searched = search(
         route, method, confidence=confidence, budget=budget, tolerance=tolerance, rng=solving, callback=watch
     )
+    if not interrupted:
+        result = monotone.checked(route, result, checking)
     shown = well_shown(result)
     safest = min(shown, key=lambda bound: bound.estimate).u if shown else result.u
     headway = None if safest is None else float(safest)
