@@ -78,8 +78,8 @@ class Timetable:
                     f"{direction.calls[0].name}, where the next begin. No time is allowed for driving between them."
                 )
         if not one_way and not self._untimed(0):
-            parts = " + ".join(figure(length, 2) for length in lengths)
-            line.timetable["round_trip_minutes"] = sum(lengths), f"{parts}, without layovers"
+            parts = " + ".join(figure(length, 2) for length in lengths) + ", " if len(lengths) > 1 else ""
+            line.timetable["round_trip_minutes"] = sum(lengths), f"{parts}without layovers"
         if headways := [direction.headway for direction in directions if direction.headway]:
             each = " and ".join(figure(headway, 2) for headway in headways)
             unequal = f"; by direction {each}, and the model runs the shorter" * (len(set(headways)) > 1)

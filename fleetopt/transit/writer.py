@@ -198,8 +198,8 @@ class Writer:
         headway = self.line.timetable.get("headway_minutes", (0, ""))[0]
         if headway > TURN_UP_HEADWAY:
             self.request.note(
-                "The model's passengers turn up at random. With buses this far apart most time their arrival, "
-                "so read a wait as the gap between wanting a bus and getting one."
+                "The model's passengers turn up at random. With buses this far apart, real ones go by the "
+                "timetable, so read a wait as the gap between wanting a bus and getting one."
             )
         if headway and self.given.get("max_wait_minutes") is None:
             return self._assume(
