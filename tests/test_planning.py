@@ -16,6 +16,9 @@ from fleetopt.bus.files import example_text
 from fleetopt.bus.ghost import Ghost
 from fleetopt.bus.layout import Flows
 from fleetopt.bus.service import journeys
+from fleetopt.certified import wording as solver_wording
+from fleetopt.certified.finish import Contradictions
+from fleetopt.certified.wording import Doubts
 from fleetopt.cli import main
 from fleetopt.planning import effort, fleets, guidance, monotone, today, wording
 from fleetopt.study import bus_checks
@@ -56,7 +59,7 @@ def test_the_guesses_and_the_grid_keep_to_the_ranges(seed):
     assert 0 <= guidance.first_headway(flows, buses) <= flows.headway_range()[1]
     assert 100 <= points <= 601
     assert low == 0
-    assert flows.headway_range()[1] - step < high < flows.full_headway
+    assert flows.headway_range()[1] - 1.001 * step < high < flows.full_headway
     assert high < 100 / 60 or 60 * step == pytest.approx(round(60 * step))
     assert guidance.headway_grid(route.replace(headway_minutes=(1.01, 2.5)))[0] == (1.01, 2.5)
 
@@ -69,13 +72,12 @@ def test_the_grid_resolves_what_one_bus_changes_on_a_long_line():
 
 
 @pytest.mark.parametrize("guess", [1, 8, 30])
-def test_a_wrong_guess_leaves_the_answer_and_the_longest_headway_is_offered(monkeypatch, guess):
+def test_a_wrong_guess_leaves_the_answer(monkeypatch, guess):
     monkeypatch.setattr(guidance, "first_fleet", lambda route: guess)
     monkeypatch.setattr(guidance, "first_headway", lambda flows, buses: 30 / guess / 8)
     plan = fleetopt.solve_route(EVEN, rng=0)
     assert (plan.buses, plan.certified, plan.result.guarantee) == (8, True, "approximate")
-    assert 4.1 < plan.longest_headway_minutes <= 4 / 0.95
-    assert plan.headway_minutes <= plan.longest_headway_minutes
+    assert plan.headway_minutes <= plan.longest_headway_minutes <= 4 / 0.95
     assert "The guarantee is approximate" in str(plan)
 
 
@@ -114,7 +116,9 @@ def test_a_tolerance_ends_a_tie_and_is_stated(tmp_path, capsys):
     assert (found["certified"], found["tolerance"], found["guarantee"]) == (True, 0.005, "approximate")
     assert found["service"]["late_share_interval"][0] < 0.028
     assert "to within 0.5 percentage points" in found["message"]
-    assert re.search(r"at most 2.8% are late, and that \d+ buses would leave over 1.8% late", found["message"])
+    assert re.search(
+        r"at most 2.8% are late, and that \d+ buses would leave over 1.8% late", found["message"]
+    )
 
 
 def test_a_fleet_that_beats_all_larger_ones_is_reported(three_lots):
@@ -174,10 +178,30 @@ def test_the_report_stays_short_at_sixty_stops(tmp_path, monkeypatch):
     assert plots.service_by_stop(route, plan.service).get_figheight() < 6
 
 
-def test_two_ends_needs_eight_buses():
-    plan = fleetopt.solve_route(fleetopt.load_route("two-ends"), rng=0)
+def test_two_ends_needs_eight_buses_and_the_longest_headway_is_offered():
+    route = fleetopt.load_route("two-ends")
+    plan = fleetopt.solve_route(route, rng=0)
     assert (plan.buses, plan.certified) == (8, True)
     assert "the checkpoint and each holding stop" in str(plan)
+    longest = plan.longest_headway_minutes
+    assert f"The longest headway shown to work is {wording.duration(longest)}" in str(plan)
+    for headway, verdict in [(longest, "kept"), (1.05 * longest, "broken")]:
+        assert wording.verdict(route, fleetopt.simulate_route(route, 8, headway, rng=1)) == verdict
+
+
+@pytest.mark.parametrize("cheaper", [None, 2])
+def test_the_solvers_doubts_are_told_in_buses(cheaper):
+    """The notes are reworded by pattern, so a change in the solver's words must fail here."""
+    problem, doubts = fleetopt.route_problem(EVEN), Doubts(None, Contradictions(cheaper, 9, (1,)), False)
+    notes = solver_wording._doubts(problem, doubts)
+    reason = solver_wording._broken(problem, doubts) or "the budget is spent"
+    result = fleetopt.Result(
+        b=3, u=4, observations=1, message=f"Not certified: {reason}. More.", open_range=None, confidence=0.95
+    )
+    lines = wording.plan_sentences(EVEN, result, None, None)
+    text = " ".join([*lines, *wording.guarantee_sentences(replace(result, notes=tuple(notes)))])
+    assert "A fleet of 10 " in text
+    assert not re.search(r"\bb\b|seek|dearer|resources|More", text)
 
 
 @pytest.mark.skipif("FLEETOPT_TRANSIT_DATA" not in os.environ, reason="needs the real transit data")

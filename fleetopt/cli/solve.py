@@ -48,6 +48,8 @@ def run(arguments: Namespace) -> bool:
             rng=arguments.seed,
             callback=callback,
         )
+    from fleetopt.planning import wording  # not at the top: numba is slow to load
+
     result = plan.result
     record = {
         "buses": plan.buses,
@@ -66,7 +68,7 @@ def run(arguments: Namespace) -> bool:
         "service": plan.service and asdict(plan.service),
         "timetable": route.timetable and dict(route.timetable),
         "today": plan.today and asdict(plan.today),
-        "notes": result.notes,
+        "notes": wording.guarantee_sentences(result),
         "message": str(plan),
     }
     print(json.dumps(record, indent=2) if arguments.json else plan, flush=True)

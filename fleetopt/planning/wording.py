@@ -10,8 +10,10 @@ from fleetopt.result import Result
 STOP_COLUMNS = ("Stop", "Late", "95% interval", "Mean wait, min", "Load leaving", "Leaves full")
 IN_BUSES = (  # the solver's terms, and a planner's
     (r"^(?:The dearer )?b = (\d+)", r"A fleet of \1"),
+    (r"\bb = (\d+)", r"a fleet of \1"),
     (r"a dearer b\b", "a larger one"),
     (r"feasibility may not be monotone in b\b", "a bus more may do harm"),
+    (r"feasibility is not monotone in b\b", "a bus more can do harm on this route"),
     (r"Check seek=.*", "Set buses = [low, high] under [search] to end at this fleet, and solve again."),
 )
 NAMED = 5  # a sentence names no more stops than this
@@ -104,10 +106,13 @@ def plan_sentences(
 
 def guarantee_sentences(result: Result) -> list[str]:
     """What the confidence rests on, and whatever the search saw that speaks against it."""
-    notes = list(result.notes)
+    return [_in_buses(note) for note in result.notes]
+
+
+def _in_buses(text: str) -> str:
     for pattern, words in IN_BUSES:
-        notes = [re.sub(pattern, words, note) for note in notes]
-    return notes
+        text = re.sub(pattern, words, text)
+    return text
 
 
 def _points(share: float) -> str:
@@ -136,14 +141,15 @@ def _certified(route: Route, result: Result, searched: tuple[float, float]) -> l
 
 def _other_headways(headway: float, first: float, longest: float) -> list[str]:
     if longest <= headway:
-        return [f"Headways from {duration(first)} up to that one are shown to work."] if first < longest else []
+        return (
+            [f"Headways from {duration(first)} up to that one are shown to work."] if first < longest else []
+        )
     offer = f"The longest headway shown to work is {duration(longest)}, closer to breaking the promise."
     return [offer + f" Those down to {duration(first)} are shown to work too." * (first < longest)]
 
 
 def _open(route: Route, result: Result) -> list[str]:
-    reason = result.message.split(". ")[0].removeprefix("Not certified: ").rstrip(".")
-    reason = re.sub(r"monotone in b$", "monotone in the fleet, since a bus more can do harm", reason)
+    reason = _in_buses(result.message.split(". ")[0].removeprefix("Not certified: ").rstrip("."))
     lines = [f"This is not certified: {reason}."]
     if result.open_range and result.bounds:
         first, last = result.open_range
