@@ -12,3 +12,4 @@ speed: {ghost_loops: 3000, simpy_loops: 200, crowding: 1, solves: 1, table_trial
 table1: {limit: 2.5, trials: 1, accept: lower, batch_size: 1, narrow: [80, 97], side_trials: 1, sweep_trials: 1, sweep_batch_sizes: [5, 5], sweep_alphas: [0.4], growth_batch_sizes: [3]}
 explained: {limit: 3.333, alpha: 0.3, trials: 2, limit_trials: 2, positions: 2}
 applications: {calls_per_minute: 1, talk_minutes: 1, late_limit: 0.4, toxic_limit: 0.05, tolerances: [0.2], shift_budget: 100, dose_trials: 2, check_shifts: 4}
+rivals: {trials: 1, batch_sizes: [7, 7], budgets: [2000000, 500], optuna_trials: 1, evaluations: 1, route_trials: 1, route_budget: 50}
