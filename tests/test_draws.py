@@ -1,6 +1,8 @@
 """The ghost's own samplers against scipy's laws, and its cache of machine code."""
 
+import re
 import runpy
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -85,6 +87,13 @@ def test_code_is_compiled_where_no_folder_can_be_written(start, tmp_path, monkey
     for name in ("HOME", "XDG_CACHE_HOME"):
         monkeypatch.setenv(name, str(tmp_path / "__pycache__"))
     assert [start(), start()] == [False, False]
+
+
+def test_nothing_uses_numbas_own_cache():
+    files = Path(compiling.__file__).parent.parent.rglob("*.py")
+    assert [
+        path.name for path in files if re.search(r"[( ]cache=True", path.read_text(encoding="utf-8"))
+    ] == []
 
 
 @pytest.mark.parametrize("files", ["*.nbi", "*.nbc"])

@@ -54,6 +54,19 @@ def test_a_model_may_write_to_its_own_arrays(elsewhere, size):
     assert rows(problem, **elsewhere) == rows(problem, jobs=1)
 
 
+@pytest.mark.parametrize("order", "CF")
+def test_views_of_one_array_stay_views(elsewhere, order):
+    scratch = np.zeros((3, 60_000), order=order)
+    written, read = scratch[1], scratch[1:, ::-1][0, ::-1]
+
+    def simulate(u, b, n, rng):
+        written[:n] = rng.normal(1 / b + u, 0.1, n)
+        return read[:n].copy()
+
+    problem = Problem(simulate, (1, 4), (0, 1), 0.4)
+    assert rows(problem, **elsewhere) == rows(problem, jobs=1)
+
+
 def test_a_model_may_seed_the_global_generators_or_its_own(elsewhere):
     noise, own = stats.norm(), random.Random()
 

@@ -55,7 +55,11 @@ class _Cache(FunctionCache):
 
 def compiled(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code on disk if any folder will take it."""
-    dispatcher: Any = njit(**OPTIONS)(function)
+    return cast(Function, cached(njit(**OPTIONS)(function)))
+
+
+def cached(dispatcher: Any) -> Any:
+    """In place of numba's ``cache=True``, which fails where its cache is damaged or cannot be written."""
     with suppress(RuntimeError, OSError):  # a read-only install, and no writable home
-        dispatcher._cache = _Cache(function)  # type: ignore[no-untyped-call]
-    return cast(Function, dispatcher)
+        dispatcher._cache = _Cache(dispatcher.py_func)  # type: ignore[no-untyped-call]
+    return dispatcher

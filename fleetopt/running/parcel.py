@@ -6,6 +6,7 @@ import random
 import threading
 import traceback
 import uuid
+from collections import Counter
 from collections.abc import Callable
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -33,19 +34,18 @@ class Parcel:
     """A pickled ``work(item)``. Each thread that opens it gets one copy of its own, with writable arrays."""
 
     def __init__(self, work: Callable[[Any], Any]) -> None:
-        file, buffers = io.BytesIO(), list[pickle.PickleBuffer]()
-        pickler = _Pickler(file, buffers.append)
         try:
-            pickler.dump(work)
+            pickler = _Pickler(work, set())
+            if shared := {owner for owner, arrays in pickler.owners.items() if arrays > 1}:
+                pickler = _Pickler(work, shared)
         except Exception as error:
             raise ValueError(
                 f"the model cannot be sent to other processes ({error}). Create such things as open files, "
                 "locks and SimPy environments inside the model's function, or pass jobs=1"
             ) from error
-        pickler.dump(tuple(pickler.generators))
         self.key, self.code = uuid.uuid4().hex, code_digest()
         # As arrays, so that joblib shares the large ones between its processes.
-        parts = [file.getbuffer(), *(each.raw() for each in buffers)]
+        parts = [pickler.file.getbuffer(), *(each.raw() for each in pickler.buffers)]
         self.parts = [np.frombuffer(part, np.uint8) for part in parts]
 
     def attempt(self, item: Any) -> tuple[Any, Any]:
@@ -59,9 +59,15 @@ class Parcel:
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    def __init__(self, file: io.BytesIO, out_of_band: Callable[[pickle.PickleBuffer], None]) -> None:
-        super().__init__(file, protocol=5, buffer_callback=out_of_band)
+    """Pickles `work`, then the generators in it. Views of the `shared` arrays stay views, not copies."""
+
+    def __init__(self, work: Callable[[Any], Any], shared: set[int]) -> None:
+        self.file, self.buffers = io.BytesIO(), list[pickle.PickleBuffer]()
+        super().__init__(self.file, protocol=5, buffer_callback=self.buffers.append)
         self.generators: list[Any] = []
+        self.shared, self.owners = shared, Counter[int]()  # by id: how many arrays use each one's memory
+        self.dump(work)
+        self.dump(tuple(self.generators))
 
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, np.random.BitGenerator | np.random.RandomState | random.Random):
@@ -71,7 +77,20 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             self.generators.append(value)
         if type(value) is np.memmap:
             return np.asarray, (np.asarray(value),)
+        if type(value) is np.ndarray and (owner := _owner(value)) is not None:
+            self.owners[id(owner)] += 1
+            if owner is not value and id(owner) in self.shared:
+                offset = value.ctypes.data - owner.ctypes.data
+                return np.ndarray, (value.shape, value.dtype, owner, offset, value.strides)
         return super().reducer_override(value)
+
+
+def _owner(array: Any) -> Any:
+    """The array whose memory this one uses, if that is one block of numbers that may be written to."""
+    owner = array if array.base is None else array.base
+    if type(owner) is np.ndarray and array.size and not array.dtype.hasobject:
+        return owner if owner.flags.writeable and owner.flags.forc else None
+    return None
 
 
 class _Copy:

@@ -84,8 +84,8 @@ def convert(given: Mapping[str, Any], known: Mapping[str, Parameter]) -> dict[st
         try:
             typed = _like(default, value)
         except (ValueError, OverflowError):
-            comma = isinstance(value, str) and re.search(r"\d,\d", value)
-            advice = "Write numbers like 1234.5, and put a space after each comma of a list"
+            comma = isinstance(value, str) and re.search(r"\d,\d|\d\.000\b", value)
+            advice = "Write numbers like 1000 or 1234.5, and put a space after each comma of a list"
             raise ValueError(
                 f"parameter {name} must be {_kind(default)} like {default!r}, not {value!r}. "
                 + (advice if comma else f"Valid: {', '.join(known)}")
@@ -155,6 +155,8 @@ def _read(default: Any, text: str) -> Any:
         if not isinstance(default[0], str) and _comma_in_a_number(body, _items(default)):
             raise ValueError
         return [item.strip().strip("'\"") for item in re.findall(r"\s*\[.*?\]|[^,]+", body)]
+    if type(default) is int and re.fullmatch(r"[1-9]\d{0,2}\.000", text):  # one, or a thousand?
+        raise ValueError
     try:
         return int(text, 0 if text.lower().startswith("0x") else 10)
     except ValueError:

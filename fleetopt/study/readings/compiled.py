@@ -8,6 +8,7 @@ import numpy as np
 from numba import njit
 from numba.extending import register_jitable
 
+from fleetopt.bus.compiling import cached
 from fleetopt.problem import Array
 from fleetopt.study import batches
 from fleetopt.study.readings import text
@@ -81,7 +82,7 @@ def _compile(digest: str) -> Any:
             found[1, k], found[2, k] = run.used[0], extra.tests.max()
         return found
 
-    return njit(cache=True)(trials)
+    return cached(njit(trials))
 
 
 _SOURCE = b"".join(Path(str(module.__file__)).read_bytes() for module in (batches, rules, text))
