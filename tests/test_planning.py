@@ -183,7 +183,9 @@ def test_two_ends_needs_eight_buses_and_the_longest_headway_is_offered():
     plan = fleetopt.solve_route(route, rng=0)
     assert (plan.buses, plan.certified) == (8, True)
     assert "the checkpoint and each holding stop" in str(plan)
-    longest = plan.longest_headway_minutes
+    (first, last), longest = plan.result.feasible_controls, plan.longest_headway_minutes
+    assert first <= plan.result.u == plan.headway_minutes <= last <= longest
+    assert f"at u = {plan.headway_minutes:g}," in plan.result.message
     assert f"The longest headway shown to work is {wording.duration(longest)}" in str(plan)
     for headway, verdict in [(longest, "kept"), (1.05 * longest, "broken")]:
         assert wording.verdict(route, fleetopt.simulate_route(route, 8, headway, rng=1)) == verdict

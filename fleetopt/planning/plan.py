@@ -8,7 +8,7 @@ from fleetopt.bus.route import Route
 from fleetopt.bus.service import Service, simulate_route
 from fleetopt.planning import guidance, monotone, today, wording
 from fleetopt.planning.effort import affordable_loops
-from fleetopt.planning.search import search, well_shown
+from fleetopt.planning.search import search, shown_to_work
 from fleetopt.problem import Seed
 from fleetopt.result import Result
 from fleetopt.sampling import generator
@@ -68,7 +68,7 @@ def answer_sentences(plan: Plan) -> list[str]:
         plan.result,
         plan.service,
         plan.limiting_stop,
-        plan.headway_minutes,
+        plan.longest_headway_minutes,
         plan.searched_headways,
     )
 
@@ -107,9 +107,7 @@ def solve_route(
     )
     if not interrupted:
         result = monotone.checked(route, result, checking)
-    shown = well_shown(result)
-    safest = min(shown, key=lambda bound: bound.estimate).u if shown else result.u
-    headway = None if safest is None else float(safest)
+    headway = None if result.u is None else float(result.u)
     service = None
     if not interrupted:
         buses = result.b or Flows(route).bus_range()[1]
@@ -123,7 +121,7 @@ def solve_route(
         service=service,
         limiting_stop=_limiting_stop(route, service) if service and service.late_share else None,
         result=result,
-        longest_headway_minutes=max((float(bound.u) for bound in shown), default=None),
+        longest_headway_minutes=max((float(bound.u) for bound in shown_to_work(result)), default=None),
         today=None if interrupted else today.simulate(route, checking),
         searched_headways=searched,
     )

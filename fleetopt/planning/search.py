@@ -65,7 +65,7 @@ def search(
         refine = max(patience / MOST_PATIENCE, LEAST_REFINE)
         chosen = replace(chosen, grid=points, patience=patience, long_run=long_run, refine=refine)
     if budget is not None or not isinstance(method, str):
-        return _inside_long_runs(terms(problem, chosen, budget=budget, rng=rng, callback=callback)), searched
+        return _at_safest(terms(problem, chosen, budget=budget, rng=rng, callback=callback)), searched
 
     # An observation of a large fleet costs more, and the first guess at the fleet may be far out.
     spent, counted, paused = 0.0, 0, False
@@ -84,23 +84,24 @@ def search(
         left = max(effort.SEARCH - spent, 0) / price(result.b or problem.resources[1])
         budget = min(counted + int(left), MOST_PATIENCE)
         result = terms(problem, budget=budget, callback=callback, resume=result)
-    return _inside_long_runs(result), searched
+    return _at_safest(result), searched
 
 
-def well_shown(result: Result) -> list[Bound]:
-    """The bounds that show the answer's fleet to be enough and rest on a long run, or else on the longest."""
-    shown = [bound for bound in result.bounds if bound.b == result.b and math.isfinite(bound.upper)]
-    enough = min(max((bound.observations for bound in shown), default=0), LONG_RUN[0])
-    return [bound for bound in shown if bound.observations >= enough]
+def shown_to_work(result: Result) -> list[Bound]:
+    """The bounds that show the answer's fleet to be enough, one for each headway."""
+    return [bound for bound in result.bounds if bound.b == result.b and math.isfinite(bound.upper)]
 
 
-def _inside_long_runs(result: Result) -> Result:
-    """Let the range of working headways end at long runs: a short one can be over a cliff and not know it."""
-    headways = [bound.u for bound in well_shown(result)]
-    if not headways or result.feasible_controls is None:
+def _at_safest(result: Result) -> Result:
+    """Move `u` from the longest headway shown to work to the one that left the fewest late."""
+    if not (shown := shown_to_work(result)):
         return result
-    first, last = result.feasible_controls
-    return replace(result, feasible_controls=(max(first, min(headways)), min(last, max(headways))))
+    safest = first = last = float(min(shown, key=lambda bound: bound.estimate).u)
+    for u in sorted((float(bound.u) for bound in shown), key=lambda u: abs(u - safest)):
+        if max(first - u, u - last) < 1.001 * (result.resolution or 0):  # no grid point lies between
+            first, last = min(first, u), max(last, u)
+    message = result.message.replace(f"at u = {result.u:.6g}", f"at u = {safest:.6g}", 1)
+    return replace(result, u=safest, feasible_controls=(first, last), message=message)
 
 
 def _shortness(u: float, b: int) -> float:

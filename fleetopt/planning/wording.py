@@ -61,16 +61,16 @@ def plan_sentences(
     result: Result,
     service: Service | None,
     limiting: str | None,
-    headway: float | None = None,
+    longest: float | None = None,
     searched: tuple[float, float] | None = None,
 ) -> list[str]:
-    """`headway` is the one to recommend, if not the result's, and `searched` the range of headways."""
+    """`longest` is the longest headway shown to work, and `searched` the range of headways."""
     flows = Flows(route)
     if result.b is None:
         enough = "is enough" if result.certified else "has been found that is enough"
         lines = [f"No fleet up to {fleet(flows.bus_range()[1])} {enough} to ensure that {promise(route)}."]
     else:
-        headway = float(result.u or 0) if headway is None else headway
+        headway = float(result.u or 0)
         opening = "Buy" if result.certified else "The best estimate is"
         held = "the checkpoint" + " and each holding stop" * any(stop.hold for stop in route.stops)
         spacing = f"leaving {held} at least {duration(headway)} apart" if headway else "with no holding"
@@ -82,8 +82,8 @@ def plan_sentences(
         lines += _certified(route, result, searched or flows.headway_range())
     else:
         lines += _open(route, result)
-    if result.feasible_controls and headway is not None:
-        lines += _other_headways(headway, *result.feasible_controls)
+    if longest is not None:
+        lines += _other_headways(result, longest)
     if service:
         opening = "The best service found is" if result.b is None else "A separate run checks this:"
         lines.append(f"{opening} {late_sentence(route, service)}")
@@ -139,13 +139,14 @@ def _certified(route: Route, result: Result, searched: tuple[float, float]) -> l
     return lines
 
 
-def _other_headways(headway: float, first: float, longest: float) -> list[str]:
-    if longest <= headway:
-        return (
-            [f"Headways from {duration(first)} up to that one are shown to work."] if first < longest else []
-        )
-    offer = f"The longest headway shown to work is {duration(longest)}, closer to breaking the promise."
-    return [offer + f" Those down to {duration(first)} are shown to work too." * (first < longest)]
+def _other_headways(result: Result, longest: float) -> list[str]:
+    first, last = result.feasible_controls or (longest, longest)
+    lines = (
+        [f"Headways from {duration(first)} to {duration(last)} are shown to work."] if first < last else []
+    )
+    if longest > last:
+        lines.append(f"The longest headway shown to work is {duration(longest)}, with less margin.")
+    return lines
 
 
 def _open(route: Route, result: Result) -> list[str]:
