@@ -21,6 +21,7 @@ PRESENT = {
     "outer": ["none is feasible”. That is the true answer"],
     "lemma1": ["Nothing is ever retested"],
     "lemma2": ["cannot fit a power", "there is no second bias"],
+    "bus_study": ["99.5% on time . 99.9% on time"],
 }
 ABSENT = {
     "table1": ["Every PCS is within"],
