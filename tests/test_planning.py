@@ -151,6 +151,12 @@ def test_the_answer_is_set_beside_the_timetable():
     assert today.sentences(EVEN.replace(timetable={}), 8, None) == []
 
 
+@pytest.mark.parametrize(("headway", "told"), [(2, True), (4, False)])
+def test_a_headway_that_the_fleet_cannot_keep_up_is_pointed_out(headway, told):
+    route = EVEN.replace(headway_minutes=(headway, headway), buses=(10, 10), max_wait_minutes=30)
+    assert ("Buses will leave every 3.0 minutes" in str(fleetopt.solve_route(route, rng=0))) == told
+
+
 def test_simulate_runs_the_timetable_and_reads_minutes_and_seconds(tmp_path, capsys):
     path = tmp_path / "r.toml"
     path.write_text(example_text("three-lots") + "\n[timetable]\nbuses = 7\nheadway_minutes = 6\n")

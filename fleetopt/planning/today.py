@@ -8,7 +8,6 @@ from fleetopt.planning import effort, wording
 from fleetopt.problem import Seed
 
 COLUMNS = ("", "Today's timetable", "Today, in the model", "This plan")
-SLIP = 1.02  # a mean gap this many times the headway is worth telling
 
 
 def simulate(route: Route, rng: Seed) -> Service | None:
@@ -48,9 +47,8 @@ def sentences(route: Route, buses: int | None, modelled: Service | None) -> list
             f"In the model, today's service leaves {modelled.late_share:.2%} of passengers late{jam}, so the "
             f"promise is {verdict}; its mean loop takes {modelled.mean_loop_minutes:.1f} minutes."
         )
-        kept_up = (modelled.mean_loop_minutes + route.layover_minutes) / modelled.buses
-        if kept_up > SLIP * modelled.headway_minutes:
-            lines[-1] += f" At that pace the fleet can run a bus only every {kept_up:.1f} minutes."
+        if gap := wording.slipped_gap(route, modelled):
+            lines[-1] += f" At that pace the fleet can run a bus only every {gap:.1f} minutes."
     return lines
 
 

@@ -17,6 +17,7 @@ IN_BUSES = (  # the solver's terms, and a planner's
     (r"Check seek=.*", "Set buses = [low, high] under [search] to end at this fleet, and solve again."),
 )
 NAMED = 5  # a sentence names no more stops than this
+SLIP = 1.02  # a mean gap this many times the headway is worth telling
 
 
 def fleet(buses: int) -> str:
@@ -56,6 +57,12 @@ def verdict(route: Route, service: Service) -> str:
     return "kept" if high <= limit else "broken" if low > limit else "too close to call"
 
 
+def slipped_gap(route: Route, service: Service) -> float | None:
+    """The mean gap between departures, if the fleet cannot keep up its headway."""
+    gap = (service.mean_loop_minutes + route.layover_minutes) / service.buses
+    return gap if gap > SLIP * service.headway_minutes else None
+
+
 def plan_sentences(
     route: Route,
     result: Result,
@@ -89,6 +96,8 @@ def plan_sentences(
         lines.append(f"{opening} {late_sentence(route, service)}")
         if result.b is not None and service.late_share_interval[0] > late_limit(route) + result.tolerance:
             lines.append("Warning: that run misses the promise, so do not rely on this answer.")
+        if result.b is not None and (gap := slipped_gap(route, service)):
+            lines.append(f"Buses will leave every {gap:.1f} minutes on average: the fleet can do no better.")
         lines += warnings(service)
     if result.b is None and limiting:
         lines.append(f"The stop that limits it is {limiting}.")
