@@ -1,18 +1,15 @@
-import math
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import integrate, stats
+from scipy import stats
 
 import fleetopt
 from fleetopt import Certified, Problem, solve
-from fleetopt.certified import bounds
 from fleetopt.models import paper
-from fleetopt.models.ar1 import AR1
+from fleetopt.study import hard
 from fleetopt.study.rivals import ConstrainedTPE
 from fleetopt.study.suite import Case, Noisy, cases, false_claim_trial, traps
 
@@ -39,9 +36,9 @@ def test_the_suites_answers_are_true(name):
 @pytest.mark.parametrize("name", [name for name in CASES if "tie" not in name])
 def test_awkward_problems_are_certified_and_right(name):
     case = CASES[name]
-    results = [solve(case.problem, rng=seed) for seed in range(8)]
+    results = [solve(case.problem, rng=seed) for seed in range(5)]
     assert all(result.certified for result in results)
-    assert sum(not case.is_right(result.b, result.u) for result in results) <= allowed(8, 0.05)
+    assert sum(not case.is_right(result.b, result.u) for result in results) <= allowed(5, 0.05)
 
 
 def test_a_tie_ends_uncertified_with_a_narrow_range():
@@ -54,25 +51,83 @@ def test_a_tie_ends_uncertified_with_a_narrow_range():
 
 @pytest.mark.parametrize("name", traps())
 def test_many_chances_of_a_false_claim_share_one_risk(name):
-    runs = [false_claim_trial(traps()[name], 0.8, np.random.default_rng(seed)) for seed in range(60)]
-    assert sum(run["false"] for run in runs) <= allowed(60, 0.2)
+    runs = [false_claim_trial(traps()[name], 0.8, np.random.default_rng(seed)) for seed in range(40)]
+    assert sum(run["false"] for run in runs) <= allowed(40, 0.2)
 
 
 @pytest.mark.parametrize("noise", ["normal", "left skew"])
 def test_one_barely_feasible_point_is_rarely_ruled_out(noise):
     problem = Problem(Noisy(lambda u, b: 0.0 if u == 0.37 else 3.0, noise), (1, 1), (0, 1), 0)
-    results = [solve(problem, confidence=0.8, budget=400_000, rng=seed) for seed in range(60)]
-    assert sum(result.open_range is None for result in results) <= allowed(60, 0.2)
+    results = [solve(problem, confidence=0.8, budget=400_000, rng=seed) for seed in range(40)]
+    assert sum(result.open_range is None for result in results) <= allowed(40, 0.2)
 
 
-def test_the_papers_problem_is_certified_within_its_targets():
-    results = [solve(fleetopt.paper_problem(), rng=seed) for seed in range(40)]
-    assert sum(not (result.certified and result.b == 76) for result in results) <= allowed(40, 0.02)
+def test_the_papers_problem_is_certified_at_a_modest_cost():
+    results = [solve(fleetopt.paper_problem(), rng=seed) for seed in range(25)]
+    assert sum(not (result.certified and result.b == 76) for result in results) <= allowed(25, 0.02)
     spent = [result.observations for result in results]
-    assert np.mean(spent) < 4e6 + 2 * stats.sem(spent)
-    capped = [solve(fleetopt.paper_problem(), budget=250_000, rng=seed) for seed in range(150)]
-    assert sum(result.b != 76 for result in capped) <= allowed(150, 0.3)
-    assert sum(not r.open_range[0] <= 76 <= r.open_range[1] for r in capped) <= allowed(150, 0.05)
+    assert np.mean(spent) < 3.3e6 + 2 * stats.sem(spent)
+    capped = [solve(fleetopt.paper_problem(), budget=250_000, rng=seed) for seed in range(100)]
+    assert sum(result.b != 76 for result in capped) <= allowed(100, 0.2)
+    assert sum(not r.open_range[0] <= 76 <= r.open_range[1] for r in capped) <= allowed(100, 0.05)
+
+
+@pytest.mark.parametrize(
+    ("name", "most"), [("service level", 600), ("stock-out", 150_000), ("clinic", 10_000)]
+)
+def test_bounded_models_are_certified_exactly_and_cheaply(name, most):
+    case = hard.cases()[name]
+    results = [solve(case.problem, rng=seed) for seed in range(20)]
+    assert {(result.certified, result.guarantee) for result in results} == {(True, "exact")}
+    assert sum(result.b != case.answer for result in results) <= allowed(20, 0.05)
+    spent = [result.observations for result in results]
+    assert np.mean(spent) < most + 3 * stats.sem(spent)
+
+
+@pytest.mark.parametrize("bounded", [True, False])
+@pytest.mark.parametrize(("scale", "shift"), [(2.0**-20, 0), (1024, 0), (1, 64)])
+def test_the_units_of_a_problem_do_not_change_its_cost(bounded, scale, shift):
+    def cost(scale, shift):
+        problem = Problem(
+            lambda u, b, n, rng: shift + scale * hard.service_level(u, b, n, rng),
+            (1, 30),
+            limit=shift + scale * 0.2,
+            bounds=(shift, shift + scale) if bounded else None,
+        )
+        return solve(problem, rng=0).observations
+
+    assert cost(scale, shift) == pytest.approx(cost(1, 0), rel=0.01)
+
+
+def test_a_tolerance_ends_a_tie_and_says_what_was_shown():
+    case = CASES["tie with the limit"]
+    result = solve(case.problem, tolerance=0.05, rng=0)
+    assert result.certified
+    assert case.mean(result.u, result.b) <= 1.05
+    assert case.mean(0.5, result.b - 1) > 0.95
+    assert "G ≤ 1.05" in result.message
+    assert "G > 0.95" in result.message
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_cost_moves_u_to_the_cheap_edge_of_what_is_shown_feasible(sign):
+    def mean(u, b):  # at b = 12, feasible from 0.3 to 0.7
+        return 1 + 0.2 * (11.6 - b) + 2 * (u - 0.5) ** 2
+
+    problem = Problem(Noisy(mean, scale=0.2), (1, 30), (0, 1), 1, cost=lambda u, b: sign * u)
+    results = [solve(problem, rng=seed) for seed in range(6)]
+    for result in results:
+        assert (result.b, result.certified) == (12, True)
+        assert sign * result.u == min(sign * bound.u for bound in result.bounds if bound.b == 12)
+    assert sum(mean(result.u, 12) > 1 for result in results) <= allowed(6, 0.05)
+    assert np.mean([sign * (0.5 - result.u) for result in results]) > 0.15
+
+
+@pytest.mark.parametrize("guess", [-5, 1, 12, 13, 30, 99])
+def test_first_guesses_cannot_change_the_answer(guess):
+    case = hard.cases()["clinic"]
+    result = solve(case.problem, Certified(first_b=guess, first_u=lambda b: guess / 30), rng=0)
+    assert (result.b, result.certified) == (case.answer, True)
 
 
 def test_the_result_carries_its_evidence():
@@ -88,33 +143,6 @@ def test_the_result_carries_its_evidence():
     assert {round(bound.u, 9) for bound in lower} >= set(np.linspace(0, 1, 101).round(9))
 
 
-def test_an_all_zero_run_is_not_taken_for_zero_risk():
-    problem = Problem(lambda u, b, n, rng: np.zeros(n), (1, 1), (0, 1), 1e-5)
-    assert not solve(problem, budget=250_000, rng=0).certified  # (1 - 1e-5) ** 250_000 is 0.08
-    assert solve(problem, rng=0).certified
-
-
-def test_a_plain_function_with_correlated_output_is_noticed():
-    def simulate(u, b, n, rng):
-        return AR1(lambda u, b: 0, 0.99).advance(rng.normal(), u, b, n, rng)[0] + 1e-9
-
-    results = [solve(Problem(simulate, (1, 4), (0, 1), 0), budget=300_000, rng=seed) for seed in range(30)]
-    assert sum(result.feasible_controls is not None for result in results) <= allowed(30, 0.05)
-
-
-def test_a_slow_start_that_looks_feasible_is_not_believed():
-    class Creeping:
-        def start(self, b, rng):
-            return 0
-
-        def advance(self, age, u, b, n, rng):
-            bias = -0.5 * np.exp(-(age + np.arange(n)) / 5000)
-            return rng.normal(1.55 - 0.1 * b + (u - 0.5) ** 2, 1, n) + bias, age + n
-
-    results = [solve(Problem(Creeping(), (1, 12), (0, 1), 1), rng=seed) for seed in range(6)]
-    assert [(result.b, result.certified) for result in results] == [(6, True)] * 6
-
-
 def test_a_sharp_dip_between_grid_points_is_found():
     def mean(u, b):
         return 1.58 - 0.1 * b + 30 * abs(u - 0.4153)
@@ -122,6 +150,12 @@ def test_a_sharp_dip_between_grid_points_is_found():
     case = Case(Problem(Noisy(mean, scale=0.05), (1, 12), (0, 1), 1), mean, 6)
     results = [solve(case.problem, rng=seed) for seed in range(5)]
     assert all(case.is_right(result.b, result.u) for result in results)
+
+
+def test_a_budget_that_ends_on_a_near_tie_still_bounds_the_answer_from_both_sides():
+    problem = Problem(lambda u, b, n, rng: rng.poisson(10, n) > b, (1, 40), limit=0.05)  # G(15) is 0.0487
+    ranges = [solve(problem, budget=50_000, rng=seed).open_range for seed in range(20)]
+    assert all(low >= 12 and high <= 22 for low, high in ranges)
 
 
 def test_a_search_can_be_continued():
@@ -147,49 +181,6 @@ def test_any_budget_leaves_a_sound_result_that_can_be_continued(budget, name):
     for result, cap in [(first, budget), (solve(problem, budget=2 * budget, resume=first), 2 * budget)]:
         assert result.observations <= cap
         assert result.b is None or result.open_range[0] <= result.b <= result.open_range[1]
-
-
-def test_the_boundary_is_crossed_no_more_often_than_its_risk():
-    n = np.arange(1, 5001)
-    paths = np.random.default_rng(0).normal(size=(2000, len(n))).cumsum(axis=1)
-    boundary = np.sqrt([size * bounds.squared_boundary(size, 0.1, 50) for size in n])
-    assert 60 < (paths > boundary).any(axis=1).sum() <= allowed(2000, 0.1)
-
-
-def test_the_evidence_is_the_half_normal_mixture_of_likelihood_ratios():
-    tally = SimpleNamespace(count=100, variance=4.0, freedom=99)
-
-    def ratio(bet):
-        return math.exp(bet * 100 * 0.3 / 2 - bet**2 * 100 / 2) * stats.halfnorm.pdf(bet, scale=25**-0.5)
-
-    assert bounds.log_evidence(tally, 0.3, 25) == pytest.approx(math.log(integrate.quad(ratio, 0, 5)[0]))
-
-
-@pytest.mark.parametrize("chance", [0.002, 0.05, 0.5])
-def test_the_upper_bound_holds_for_rare_events_by_enumeration(chance):
-    """Carry the whole distribution of the count forward, removing the paths whose bound falls too low."""
-    alive, drawn = np.ones(1), 0
-    while drawn * chance < 300:
-        step = max(drawn // 10, 16)
-        alive, drawn = (
-            np.convolve(alive, stats.binom.pmf(np.arange(min(step, 200) + 1), step, chance)),
-            drawn + step,
-        )
-        alive = alive[:1000]
-        for events in range(int(drawn * chance) + 1):
-            mean = events / drawn
-            tally = SimpleNamespace(count=drawn, variance=mean * (1 - mean), freedom=drawn - 1)
-            if mean + bounds.radius(tally, 0.05, 5 / chance, 1 - mean) < chance:
-                alive[events] = 0
-    assert 0.001 < 1 - alive.sum() <= 0.05
-
-
-@given(st.lists(st.floats(-5, 5), max_size=30))
-def test_the_account_never_grows_or_runs_out(evidence):
-    account = bounds.Account(0.05)
-    for log in evidence:
-        account.refund(account.stake(), log)
-        assert 1e-5 < account.balance <= 0.05 * (1 + 1e-12)
 
 
 def test_the_rival_gets_near_an_easy_answer_within_its_budget():

@@ -16,14 +16,15 @@ from fleetopt.problem import Array
 from fleetopt.sampling import CHUNK
 
 SUSPECT, CONFIRM = 3.0, 5.0  # scores, in standard errors, on the first sample and on the fresh one
-GROWTH = (
-    4  # a fresh sample is this much larger, and a run is audited again when its draws have grown this much
-)
+GROWTH = 4  # a fresh sample is this much larger, and a run is audited again once its draws grow this much
 SMALLEST = 128  # enough to show a lag-one correlation of a half
 LARGEST = 8 * CHUNK  # six calls of the greatest length that the search makes
 EVENTS, PATIENCE = 16, 4096  # an audit grows until this many values stand out, or it is this large
 WINDOWS = (2, 8, 64, 512)  # the spans over which neighbours are compared
 LENGTHS = {1: 256, CALL // 16: 32, CALL: 16}  # how many calls of each length are compared
+# The share of a search that one last long call may add, by whether it is exact. Bounds are given to save runs.
+LONG_CALL = {False: 0.5, True: 0.1}
+SHORTER = 64  # a suspect long call is compared with calls this many times shorter
 
 Fault = Literal["correlated", "repeats", "length", "memory"]
 Draw = Callable[[int], Array]
@@ -61,6 +62,28 @@ def audit(point: Point, draw: Draw, n: int) -> None:
         if _memory(draw(size)) > SUSPECT and _memory(draw(GROWTH * size)) > CONFIRM:
             raise Dependence("memory", point.run.b, point.u)
     point.audited = n
+
+
+def try_a_long_call(point: Point) -> None:
+    """A short search makes only short calls. Raise `Dependence` if a much longer one has another mean."""
+    survey, total = point.survey, point.total
+    n = min(int(LONG_CALL[survey.exact] * survey.used), CHUNK)
+    if n <= max(2 * point.longest_call, SMALLEST):
+        return
+
+    def draw(length: int, calls: int) -> Array:
+        return np.concatenate([point.run.draw(point.u, length)[0].copy() for _ in range(calls)])
+
+    def score(long: Array, mean: float, variance: float, count: int) -> float:
+        error = math.sqrt(max(float(long.var()), variance) * (1 / len(long) + 1 / count))
+        difference = abs(float(long[0] + (long - long[0]).mean()) - mean)
+        return difference / error if error else 0.0 if math.isclose(long[0], mean) else math.inf
+
+    if score(draw(n, 1), total.mean, total.variance, total.count) > SUSPECT:
+        short = draw(n // SHORTER, GROWTH * SHORTER)
+        if score(draw(n, GROWTH), float(short.mean()), float(short.var()), len(short)) > CONFIRM:
+            raise Dependence("length", point.run.b, point.u)
+    point.longest_call = n
 
 
 def likeness(values: Array, groupings: dict[object, np.ndarray]) -> dict[object, float]:

@@ -91,17 +91,23 @@ def cheapen(board: Board, cost: Callable[[Any, int], float]) -> Iterator[None]:
             not point or point.total.mean - CAUTION * point.error <= threshold
         )
 
-    def affordable(position: int) -> bool:
-        needed = board.expected_cost(rank, True, {position: _forecast(level, position)})
+    def affordable(position: int, spare: float) -> bool:
+        forecast, first = _forecast(level, position), certificate.upper_bounds[0]
+        needed = board.expected_cost(rank, True, {position: forecast})
+        if survey.correlated and first.observations > 2 * survey.long_run and forecast.gap > 0:
+            # The forecast knows nothing of unseen spells, and the first proof shows what they cost.
+            needed = max(needed, first.observations * (threshold - first.estimate) / forecast.gap)
         return max(needed, survey.long_run) <= PROVING * spare
 
     while (spare := end - survey.used) > 0:
         best = min(price(cost, bound.u, level.b) for bound in certificate.upper_bounds)
         if not (candidates := list(filter(hopeful, untried))):
             return
-        choice = next((p for p in candidates if p in level.points and affordable(p)), None)
+        choice = next((p for p in candidates if p in level.points and affordable(p, spare)), None)
         missing = {p: n for p in candidates if (n := effort - level.point(p).total.drawn) > 0}
-        if choice != candidates[0] and sum(missing.values()) <= LOOKING * spare:
+        looks = sum(missing.values())
+        harmless = choice is None or affordable(choice, spare - looks)
+        if choice != candidates[0] and looks <= LOOKING * spare and harmless:
             for position, n in missing.items():
                 level.draw(position, n)
                 yield
@@ -111,7 +117,10 @@ def cheapen(board: Board, cost: Callable[[Any, int], float]) -> Iterator[None]:
         else:
             untried.remove(choice)
             board.stake(rank, True, {choice: _forecast(level, choice)})
-            yield from board.pursue(rank, spare)
+            # Beside a cliff short runs flatter, so the forecast is made again before the rest is spent.
+            proved = yield from board.pursue(rank, max(LOOKING * spare, survey.long_run))
+            if not proved and affordable(choice, spare):
+                yield from board.pursue(rank, end - survey.used)
             board.close(rank)
 
 

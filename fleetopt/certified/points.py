@@ -32,8 +32,6 @@ class Independent(BatchMeans):
 class Point:
     """One run. `total` tallies all of it, for guidance; a claim's test sees only what was drawn for it."""
 
-    __slots__ = ("audited", "error", "highest", "lowest", "past", "position", "run", "survey", "total", "u")
-
     def __init__(self, survey: Survey, b: int, position: int) -> None:
         self.survey, self.position = survey, position
         self.u = survey.control(position)
@@ -41,7 +39,7 @@ class Point:
         self.total = Correlated() if survey.correlated else Independent()
         self.lowest, self.highest = math.inf, -math.inf
         self.error = math.inf  # of the total mean
-        self.audited = 0  # the size of the last audit here
+        self.audited = self.longest_call = 0  # the size of the last audit here, and of the largest draw
         self.past: list[tuple[int, float]] = []  # a Markov run's length and mean, while it was short
 
     def draw(self, n: int) -> Array:
@@ -51,6 +49,7 @@ class Point:
         else:
             values = self.run.draw(self.u, n)[0]
         total.take(values)
+        self.longest_call = max(self.longest_call, n)
         self.lowest = min(self.lowest, values.item(values.argmin()))
         self.highest = max(self.highest, values.item(values.argmax()))
         survey.widest = max(survey.widest, self.highest - self.lowest)

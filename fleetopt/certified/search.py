@@ -5,7 +5,7 @@ import math
 import warnings
 from collections.abc import Iterator
 
-from fleetopt.certified import boundary, finish, wording
+from fleetopt.certified import audit, boundary, finish, wording
 from fleetopt.certified.audit import Dependence
 from fleetopt.certified.board import Board
 from fleetopt.certified.finish import Contradictions
@@ -121,6 +121,10 @@ class CertifiedSearch:
     def _finish(self) -> Iterator[None]:
         board, cost = self.board, self.sampler.problem.cost
         if self.contradictions is None:
+            if board.survey.kind == "independent":
+                ranks = {board.certificate.infeasible, board.certificate.feasible} & board.levels.keys()
+                runs = (board.levels[rank].longest for rank in sorted(ranks))
+                audit.try_a_long_call(max(runs, key=lambda point: point.total.count))
             self.contradictions = yield from finish.check_monotonicity(board)
         if board.certificate.upper_bounds and board.survey.last and self.contradictions.cheaper is None:
             if cost:
@@ -158,8 +162,9 @@ class CertifiedSearch:
 
 
 def _reserve(survey: Survey, budget: float) -> float:
-    """Enough for two claims over the whole grid, if the budget can spare that."""
-    share = 2 * (len(survey.grid) * survey.min_run + 2 * survey.long_run) / budget
+    """Enough for two claims over the whole grid and their audits, if the budget can spare that."""
+    key = max(survey.long_run, audit.PATIENCE if survey.kind == "independent" else 0)
+    share = 2 * (len(survey.grid) * survey.min_run + 2 * key) / budget
     return budget * (share if RESERVE[0] < share < RESERVE[1] else RESERVE[0])
 
 

@@ -1,12 +1,13 @@
 """Ordinary models, written as people write them, that break a solver's assumptions or make it slow.
 
-None has a control, and each has its true answer from a closed form.
+Each has its true answer from a closed form.
 """
 
 import heapq
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import njit
 
 from fleetopt.problem import Array, Problem
 
@@ -21,13 +22,20 @@ class Hard(NamedTuple):
 
 def call_centre(u: None, b: int, n: int, rng: Rng) -> Array:
     """Whether each of n successive callers waits over 20 seconds, at 50 erlangs, starting from empty."""
-    free, late = [0.0] * b, []
-    arrivals, talks = rng.exponential(3 / 50, n).cumsum(), rng.exponential(3, n)
-    for arrival, talk in zip(arrivals.tolist(), talks.tolist(), strict=True):
+    late: Array = _compiled_late(rng.exponential(3 / 50, n).cumsum(), rng.exponential(3, n), b)
+    return late
+
+
+def _late(arrivals: Array, talks: Array, agents: int) -> Array:
+    free, late = [0.0] * agents, np.empty(len(arrivals))
+    for i, arrival in enumerate(arrivals):
         start = max(arrival, free[0])
-        heapq.heapreplace(free, start + talk)
-        late.append(start - arrival > 1 / 3)
-    return np.array(late, dtype=float)
+        heapq.heapreplace(free, start + talks[i])
+        late[i] = start - arrival > 1 / 3
+    return late
+
+
+_compiled_late: Any = njit(_late)
 
 
 def stock_out(u: None, b: int, n: int, rng: Rng) -> Any:
@@ -66,6 +74,12 @@ def service_level(u: None, b: int, n: int, rng: Rng) -> Array:
     return rng.beta(15 * mean, 15 * (1 - mean), n)
 
 
+def clinic(u: float, b: int, n: int, rng: Rng) -> Array:
+    """A share with a control. The two nearest b miss the limit by a third of a standard deviation."""
+    mean = np.clip(0.2 + 0.06 * (11.5 - b) + 0.8 * (u - 0.4) ** 2, 0.02, 0.95)
+    return rng.beta(18 * mean, 18 * (1 - mean), n)
+
+
 def cases() -> dict[str, Hard]:
     def case(model: Any, b: tuple[int, int], limit: float, answer: int, fault: str, **more: Any) -> Hard:
         return Hard(Problem(model, b, limit=limit, **more), answer, fault)
@@ -79,6 +93,9 @@ def cases() -> dict[str, Hard]:
         "breakdowns": case(breakdowns, (1, 100), 0.555, 25, "A huge cost, one day in 10,000"),
         "breakdowns, with bounds": case(breakdowns, (1, 100), 0.555, 25, "The same", bounds=(0, 1011)),
         "service level": case(service_level, (1, 30), 0.2, 12, "None: shares, with bounds", bounds=(0, 1)),
+        "clinic": case(
+            clinic, (1, 30), 0.2, 12, "None: the same, with a control", bounds=(0, 1), control=(0, 1)
+        ),
         "stock-out": case(stock_out, (61, 160), 0.05, 117, "None: true or false"),
         "stock-out, in thousands": case(in_thousands, (61, 160), 0.00005, 117, "None: 0 or 0.001"),
     }

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -115,7 +115,8 @@ def traps() -> dict[str, Problem]:
         "0 or 1, rarely 1": Noisy(_just_over, "events"),
         "AR(1) at 0.99, from below": AR1(_just_over, 0.99, origin=-5),
     }
-    return {name: Problem(model, (1, 8), (0.0, 1.0), 0.02) for name, model in models.items()}
+    problems = {name: Problem(model, (1, 8), (0.0, 1.0), 0.02) for name, model in models.items()}
+    return problems | {"0 or 1, with bounds": replace(problems["0 or 1, rarely 1"], bounds=(0, 1))}
 
 
 def false_claim_trial(trap: Problem, confidence: float, rng: np.random.Generator) -> dict[str, bool]:

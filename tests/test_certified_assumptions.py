@@ -1,0 +1,166 @@
+"""Models that break what the certified method assumes, and honest ones that must not be taken for them."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import signal, stats
+
+from fleetopt import Certified, Problem, solve
+from fleetopt.models.ar1 import AR1
+from fleetopt.study import hard
+
+HARD = hard.cases()
+
+
+def allowed(runs, risk):
+    """The count of errors that a method with this error rate exceeds once in a thousand."""
+    return stats.binom.ppf(0.999, runs, risk)
+
+
+def erlang_late(b):
+    waits = 1 / (1 + (1 - 50 / b) * stats.poisson.cdf(b - 1, 50) / stats.poisson.pmf(b, 50))
+    return waits * math.exp(-(b - 50) / 9)
+
+
+RISKS = {
+    "call centre": erlang_late,
+    "own seed": lambda b: stats.poisson.sf(b, 100),
+    "waiting list": lambda b: 100 / b * math.exp(-4 * (b - 100)),
+    "breakdowns": lambda b: 10 / b + 0.15,
+    "service level": lambda b: 1 / (1 + math.exp(0.38 * b - 2.975)),
+    "clinic": lambda b: 0.2 + 0.06 * (11.5 - b),
+    "stock-out": lambda b: stats.poisson.sf(b, 100),
+}
+
+
+@pytest.mark.parametrize("name", RISKS)
+def test_the_hard_models_answers_follow_from_their_closed_forms(name):
+    problem, answer, _ = HARD[name]
+    assert RISKS[name](answer) <= problem.limit < RISKS[name](answer - 1)
+
+
+@pytest.mark.parametrize("name", ["call centre", "own seed", "waiting list", "breakdowns, with bounds"])
+def test_hard_models_keep_their_answer_in_the_open_range(name):
+    problem, answer, _ = HARD[name]
+    ranges = [solve(problem, budget=4_000_000, rng=seed).open_range for seed in range(6)]
+    assert sum(not low <= answer <= high for low, high in ranges) <= allowed(6, 0.02)
+
+
+def line(b):
+    return 1.55 - 0.1 * b  # under the limit of 1 from b = 6
+
+
+def drifts_with_n(u, b, n, rng):
+    return rng.normal(line(b) - 0.5 / (1 + n / 3000), 1, n)
+
+
+def remembers(state):
+    def simulate(u, b, n, rng):
+        state.append(0.98 * state[-1] + rng.normal(0, 0.1))
+        return rng.normal(line(b) + state[-1], 0.1, n)
+
+    return simulate
+
+
+@pytest.mark.parametrize(
+    ("problem", "cause", "cure"),
+    [
+        (HARD["call centre"].problem, "starts from empty", "MarkovModel"),
+        (HARD["own seed"].problem, "repeats itself", "rng"),
+        (Problem(drifts_with_n, (1, 12), limit=1), "on n", "from_replications"),
+        (Problem(remembers([0.0]), (1, 12), limit=1), "depend", "MarkovModel"),
+    ],
+)
+def test_a_broken_assumption_is_named_with_its_cure(problem, cause, cure):
+    result = solve(problem, rng=0)
+    assert (result.certified, result.guarantee, result.bounds) == (False, None, ())
+    assert cause in result.message
+    assert cure in result.message
+
+
+def test_correlation_within_a_stationary_call_is_allowed_for():
+    def simulate(u, b, n, rng):
+        noise = rng.normal(0, math.sqrt(1 - 0.95**2), n)
+        noise[0] = rng.normal()
+        return line(b) + signal.lfilter([1], [1, -0.95], noise)
+
+    result = solve(Problem(simulate, (1, 12), limit=1), rng=0)
+    assert (result.b, result.certified, result.guarantee) == (6, True, "approximate")
+    assert "counted as one observation" in result.message
+
+
+@pytest.mark.parametrize(
+    "noise",
+    [
+        lambda rng, n: rng.standard_t(3, n),
+        lambda rng, n: rng.exponential(1, n) - 1,
+        lambda rng, n: rng.poisson(0.02, n) - 0.02,
+    ],
+)
+def test_honest_models_raise_no_alarm(noise):
+    problem = Problem(lambda u, b, n, rng: line(b) + noise(rng, n), (1, 12), limit=1)
+    results = [solve(problem, rng=seed) for seed in range(30)]
+    assert sum(not r.certified or len(r.notes) > 1 for r in results) <= allowed(30, 0.005)
+
+
+def test_an_approximate_message_gives_the_rarest_event_that_could_be_seen():
+    result = solve(HARD["breakdowns"].problem, rng=0)
+    assert result.guarantee == "approximate"
+    assert "about one in" in result.message
+    assert "bounds=" in result.message
+
+
+def test_an_observation_outside_the_bounds_is_an_error():
+    with pytest.raises(ValueError, match="bounds"):
+        solve(replace(HARD["service level"].problem, bounds=(0, 0.5)), rng=0)
+
+
+@pytest.mark.parametrize("bounds", [None, (-1, 2)])
+def test_a_cheaper_b_that_looks_feasible_voids_the_certificate(bounds):
+    def simulate(u, b, n, rng):
+        return rng.uniform(-0.5, 0.5, n) + (0.2 if b <= 3 or b >= 20 else 0.8)
+
+    result = solve(Problem(simulate, (1, 30), limit=0.5, bounds=bounds), rng=0)
+    assert not result.certified
+    assert result.b <= 3
+    assert "not monotone" in result.message
+
+
+def test_a_dearer_b_that_looks_infeasible_is_reported():
+    def simulate(u, b, n, rng):
+        return rng.uniform(-0.5, 0.5, n) + (0.2 if b >= 15 and b != 16 else 0.8)
+
+    result = solve(Problem(simulate, (1, 30), limit=0.5), Certified(first_b=15), rng=0)
+    assert (result.b, result.certified) == (15, True)
+    assert "b = 16 does not look feasible" in result.message
+
+
+def test_an_all_zero_run_is_not_taken_for_zero_risk():
+    problem = Problem(lambda u, b, n, rng: np.zeros(n), (1, 1), (0, 1), 1e-5)
+    assert not solve(problem, budget=250_000, rng=0).certified  # (1 - 1e-5) ** 250_000 is 0.08
+    with pytest.warns(UserWarning, match="deterministic"):
+        assert solve(problem, rng=0).certified
+
+
+def test_a_plain_function_with_correlated_output_is_noticed():
+    def simulate(u, b, n, rng):
+        return AR1(lambda u, b: 0, 0.99).advance(rng.normal(), u, b, n, rng)[0] + 1e-9
+
+    results = [solve(Problem(simulate, (1, 4), (0, 1), 0), budget=300_000, rng=seed) for seed in range(30)]
+    assert sum(result.feasible_controls is not None for result in results) <= allowed(30, 0.05)
+
+
+def test_a_slow_start_that_looks_feasible_is_not_believed():
+    class Creeping:
+        def start(self, b, rng):
+            return 0
+
+        def advance(self, age, u, b, n, rng):
+            bias = -0.5 * np.exp(-(age + np.arange(n)) / 5000)
+            return rng.normal(1.55 - 0.1 * b + (u - 0.5) ** 2, 1, n) + bias, age + n
+
+    results = [solve(Problem(Creeping(), (1, 12), (0, 1), 1), rng=seed) for seed in range(3)]
+    assert [(result.b, result.certified) for result in results] == [(6, True)] * 3
+    assert max(result.observations for result in results) < Certified().patience / 2
