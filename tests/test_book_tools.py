@@ -9,7 +9,7 @@ import yaml
 from conftest import ROOT
 from small_book import shell
 
-from book._tools import chapters, drive, pages, serve, verify
+from book._tools import chapters, drive, execute, pages, render, serve, verify
 from fleetopt.study import ledger, published
 
 CHAPTERS = chapters.choose("quick", None)
@@ -33,6 +33,13 @@ def test_notebooks_are_stored_clean_with_documented_parameters(name):
     assert all(parameter.meaning for parameter in CHAPTERS[name].parameters.values())
     for cell in chapters.tagged(notebook, "parameters"):
         assert "begin()" in notebook.cells[notebook.cells.index(cell) + 1].source.splitlines()
+
+
+def test_the_reference_gives_the_ranges_that_a_comment_leaves_out(tmp_path):
+    render.generate(CHAPTERS, tmp_path)
+    rows = (tmp_path / "parameters.txt").read_text().splitlines()
+    assert all("Allowed: at least 0" in row for row in rows if row.startswith("| `seed`"))
+    assert max(row.count("Allowed") for row in rows) == 1
 
 
 def test_values_take_their_defaults_types_and_sections_win(tmp_path):
@@ -75,20 +82,35 @@ def test_a_failed_build_keeps_the_last_good_book_and_stale_runs_are_not_shown(tm
     assert "mybinder.org/v2/gh/some/where" in page.read_text()
     assert str(tmp_path) not in (folder / "_build" / "html" / "_sources" / "table1.ipynb").read_text()
 
-    assert "table1: unchanged" in shell("make book PROFILE=quick CHAPTER=index", folder).stderr
-    assert "table1: running" in shell("make book CHAPTER=index", folder).stderr
-    good = page.read_text()
-    assert "Ran 4000 trials" in good
-
+    good, contents = page.read_text(), (folder / "book" / "_toc.yml").read_text()
     (folder / "p.yml").write_text("trails: 1")
     refused = shell("make book PARAMS=p.yml", folder)
     assert "did you mean 'trials'" in refused.stderr
     assert "running" not in refused.stderr
     (folder / "book" / "_toc.yml").write_text("format: jb-book\nroot: index\nchapters:\n- file: missing\n")
-    assert "jupyter-book failed" in shell("make book CHAPTER=index", folder).stderr
-    append_cell(folder, "raise SystemExit(0)")
-    assert "table1 exited before its last cell" in shell("make book CHAPTER=table1", folder).stderr
+    failed = shell("make book CHAPTER=index", folder).stderr
+    assert "table1: running" in failed  # the stored run has other values
+    assert "jupyter-book failed" in failed
     assert page.read_text() == good
+
+    (folder / "book" / "_toc.yml").write_text(contents)
+    assert "table1: unchanged" in shell("make book CHAPTER=index", folder).stderr  # the failed build's run
+    assert "Ran 4000 trials" in page.read_text()
+
+
+def test_only_a_current_and_whole_run_is_kept(tmp_path, capsys):
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell("raise SystemExit(0)")])
+    nbformat.write(notebook, source := tmp_path / "early.ipynb")
+    early, stored = {"early": chapters.Chapter(source)}, tmp_path / "stored"
+    notebook.metadata["fleetopt"] = {"key": early["early"].key(), "chapter": "early", "seconds": 1}
+    stored.mkdir()
+    nbformat.write(notebook, stored / source.name)
+    execute.run_all(early, stored, rerun=[])
+    assert "early: unchanged" in capsys.readouterr().err
+    early["early"].values["seed"] = 2
+    with pytest.raises(chapters.BuildError, match="early exited before its last cell"):
+        execute.run_all(early, stored, rerun=[])
+    assert list(stored.rglob("*.ipynb")) == [stored / source.name]
 
 
 def test_an_interrupt_does_not_wait_for_a_running_chapter(tmp_path):

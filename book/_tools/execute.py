@@ -16,6 +16,7 @@ from typing import Any
 import nbformat
 import papermill
 
+from fleetopt import atomic
 from fleetopt.study import parameters
 from fleetopt.study.findings import Findings, findings_in
 
@@ -30,16 +31,22 @@ TIMED = (
 
 
 def run_all(chapters: dict[str, Chapter], stored: Path, rerun: Collection[str]) -> dict[str, Any]:
-    """Run the chapters in `rerun`, and any other whose stored run is missing or out of date."""
+    """Run the chapters in `rerun`, and any other whose stored run is missing or out of date.
+
+    Each run is stored as it ends, apart from the last good build's, so that a later failure does not lose it.
+    """
+    (unpublished := stored / "unpublished").mkdir(parents=True, exist_ok=True)
 
     def obtain(chapter: Chapter) -> Any:
-        path = stored / chapter.path.name
-        if path.exists() and chapter.name not in rerun and not chapter.derived:
-            kept = nbformat.read(path, as_version=4)
-            if kept.metadata.get("fleetopt", {}).get("key") == chapter.key():
-                sys.stderr.write(f"{chapter.name}: unchanged, kept\n")
-                return kept
-        return _run(chapter, findings, folder)
+        for path in (unpublished / chapter.path.name, stored / chapter.path.name):
+            if path.exists() and chapter.name not in rerun and not chapter.derived:
+                kept = nbformat.read(path, as_version=4)
+                if kept.metadata.get("fleetopt", {}).get("key") == chapter.key():
+                    sys.stderr.write(f"{chapter.name}: unchanged, kept\n")
+                    return kept
+        notebook = _run(chapter, findings, folder)
+        atomic.write_text(unpublished / chapter.path.name, nbformat.writes(notebook))
+        return notebook
 
     notebooks: dict[str, Any] = {}
     findings: Findings = {}

@@ -12,6 +12,8 @@ from typing import Any
 import nbformat
 import yaml
 
+from fleetopt.study import parameters
+
 from . import edition, runtime
 from .chapters import BOOK, BuildError, Chapter
 
@@ -95,5 +97,11 @@ def _parameter_tables(chapters: dict[str, Chapter]) -> str:
                 "| Name | Default | Meaning |",
                 "|-|-|-|",
             ]
-            lines += [f"| `{key}` | `{row.default!r}` | {row.meaning} |" for key, row in rows.items()] + [""]
+            lines += [_parameter_row(key, row) for key, row in rows.items()] + [""]
     return "\n".join(lines)
+
+
+def _parameter_row(name: str, parameter: parameters.Parameter) -> str:
+    """With the range that a build enforces, which the notebook's comment need not spell out."""
+    meaning, words = parameter.meaning.partition("Allowed:")[0].strip(), parameters.allowed(name, parameter)
+    return f"| `{name}` | `{parameter.default!r}` | {meaning}{f' *Allowed: {words}.*' * bool(words)} |"
