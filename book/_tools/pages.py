@@ -67,8 +67,12 @@ def check(site: Path) -> None:
             "console", lambda line: fault(f"console error: {line.text}") if line.type == "error" else None
         )
         page.set_viewport_size({"width": 390, "height": 800})
+        page.set_default_timeout(drive.PATIENCE)
         for file in files:
-            page.goto(file.as_uri())
+            try:
+                page.goto(file.as_uri())
+            except Error as error:
+                raise BuildError(f"{file.name} does not open: {error.message}") from None
             seen = page.evaluate(INSPECT)
             faults += [f"{file.name}: {text}" for text in seen["faults"]]
             links |= dict.fromkeys(seen["links"], file)
@@ -98,8 +102,8 @@ def check(site: Path) -> None:
 def _menu_opens(page: Page, site: Path) -> bool:
     try:
         page.goto((site / "index.html").as_uri())
-        page.click(".bd-header-article .primary-toggle", timeout=2000)
-        page.click(".bd-sidenav a >> visible=true", timeout=5000)
+        page.click(".bd-header-article .primary-toggle", timeout=drive.PATIENCE / 10)
+        page.click(".bd-sidenav a >> visible=true", timeout=drive.PATIENCE / 10)
     except Error:
         return False
     return True
@@ -108,7 +112,7 @@ def _menu_opens(page: Page, site: Path) -> bool:
 def _finds(page: Page, site: Path, word: str) -> bool:
     try:
         page.goto(f"{(site / 'search.html').as_uri()}?q={word}")
-        page.wait_for_selector("#search-results li a", timeout=20_000)
+        page.wait_for_selector("#search-results li a", timeout=drive.PATIENCE / 10)
     except Error:
         return False
     return True
