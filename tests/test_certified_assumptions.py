@@ -91,6 +91,16 @@ def test_correlation_within_a_stationary_call_is_allowed_for():
     assert "counted as one observation" in result.message
 
 
+def test_a_slight_effect_on_each_whole_call_is_noticed():
+    def simulate(u, b, n, rng):  # within a call, two days have a correlation of about 0.01
+        return rng.poisson(100 * rng.lognormal(0, 0.02), n) > b
+
+    results = [
+        solve(Problem(simulate, (61, 160), limit=0.05), budget=1_000_000, rng=seed) for seed in range(12)
+    ]
+    assert sum(result.guarantee == "exact" for result in results) <= allowed(12, 0.05)
+
+
 @pytest.mark.parametrize(
     "noise",
     [

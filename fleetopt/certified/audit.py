@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from fleetopt.certified.points import Point, late_mean
-from fleetopt.certified.survey import CALL
+from fleetopt.certified.survey import CALL, Scatter
 from fleetopt.problem import Array
 from fleetopt.sampling import CHUNK
 
@@ -24,6 +24,7 @@ WINDOWS = (2, 8, 64, 512)  # the spans over which neighbours are compared
 LENGTHS = {1: 256, CALL // 16: 32, CALL: 16}  # how many calls of each length are compared
 # The share of a search that one last long call may add, by whether it is exact. Bounds are given to save runs.
 LONG_CALL = {False: 0.5, True: 0.1}
+CALLS = 24  # fresh calls that confirm a scatter: enough to show a variance two and a half times too large
 SHORTER = 64  # a suspect long call is compared with calls this many times shorter
 
 Fault = Literal["correlated", "repeats", "length", "memory"]
@@ -64,6 +65,21 @@ def audit(point: Point, draw: Draw, n: int) -> None:
     point.audited = n
 
 
+def compare_calls(point: Point) -> None:
+    """A slight effect on a whole call, such as one draw of the day's demand, shows only over many long calls.
+
+    The search has made those anyway. If their means have scattered too widely, fresh ones decide.
+    """
+    survey, scatter = point.survey, point.survey.scatter
+    if not survey.audited or scatter.score <= SUSPECT:
+        return
+    n = math.ceil(min(GROWTH * scatter.squares / scatter.weights, survey.used / CALLS, CHUNK))
+    values = _calls(point, n, CALLS)
+    if likeness(values, {"call": np.arange(len(values)) // n})["call"] > CONFIRM:
+        raise Dependence("correlated", point.run.b, point.u)
+    survey.scatter = Scatter()
+
+
 def try_a_long_call(point: Point) -> None:
     """A short search makes only short calls. Raise `Dependence` if a much longer one has another mean."""
     survey, total = point.survey, point.total
@@ -71,17 +87,14 @@ def try_a_long_call(point: Point) -> None:
     if n <= max(2 * point.longest_call, SMALLEST):
         return
 
-    def draw(length: int, calls: int) -> Array:
-        return np.concatenate([point.run.draw(point.u, length)[0].copy() for _ in range(calls)])
-
     def score(long: Array, mean: float, variance: float, count: int) -> float:
         error = math.sqrt(max(float(long.var()), variance) * (1 / len(long) + 1 / count))
         difference = abs(float(long[0] + (long - long[0]).mean()) - mean)
         return difference / error if error else 0.0 if math.isclose(long[0], mean) else math.inf
 
-    if score(draw(n, 1), total.mean, total.variance, total.count) > SUSPECT:
-        short = draw(n // SHORTER, GROWTH * SHORTER)
-        if score(draw(n, GROWTH), float(short.mean()), float(short.var()), len(short)) > CONFIRM:
+    if score(_calls(point, n, 1), total.mean, total.variance, total.count) > SUSPECT:
+        short = _calls(point, n // SHORTER, GROWTH * SHORTER)
+        if score(_calls(point, n, GROWTH), float(short.mean()), float(short.var()), len(short)) > CONFIRM:
             raise Dependence("length", point.run.b, point.u)
     point.longest_call = n
 
@@ -104,6 +117,11 @@ def likeness(values: Array, groupings: dict[object, np.ndarray]) -> dict[object,
         pairs, products, spread = np.subtract(totals, own).tolist()
         scores[name] = products / math.sqrt(2 * max(pairs, spread, 1))
     return scores
+
+
+def _calls(point: Point, length: int, count: int) -> Array:
+    """Calls that count towards no claim, end to end."""
+    return np.concatenate([point.run.draw(point.u, length)[0].copy() for _ in range(count)])
 
 
 def _sample(draw: Draw, n: int) -> list[Array]:
@@ -139,10 +157,7 @@ def _length_matters(point: Point) -> bool:
     """Whether short calls have another mean than long ones, as when each call starts from an empty queue."""
 
     def score(scale: int) -> float:
-        calls = {
-            length: np.array([point.run.draw(point.u, length)[0].copy() for _ in range(scale * count)])
-            for length, count in LENGTHS.items()
-        }
+        calls = {n: _calls(point, n, scale * count).reshape(-1, n) for n, count in LENGTHS.items()}
         means = {length: np.array([late_mean(call) for call in each]) for length, each in calls.items()}
         long, scores = means.pop(CALL), [0.0]
         for length, short in means.items():

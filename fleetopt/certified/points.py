@@ -48,7 +48,14 @@ class Point:
             values = np.array([late_mean(self.run.draw(self.u, CALL)[0]) for _ in range(n)])
         else:
             values = self.run.draw(self.u, n)[0]
+        earlier, before = total.count, total.mean
         total.take(values)
+        if survey.kind == "independent" and earlier and total.variance:
+            weight = earlier * n / total.count
+            difference = (
+                (total.mean - before) * total.count / n
+            )  # between this call's mean and the earlier ones'
+            survey.scatter.add(weight, weight * difference**2 / total.variance)
         self.longest_call = max(self.longest_call, n)
         self.lowest = min(self.lowest, values.item(values.argmin()))
         self.highest = max(self.highest, values.item(values.argmax()))

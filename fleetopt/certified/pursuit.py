@@ -44,6 +44,8 @@ class Pursuit:
                 return False
             if not self.pending and not self.claim.feasible:
                 self._conclude()
+        if not self.pending and self.key is not None:
+            audit.compare_calls(level.points[self.key])
         return not self.pending
 
     def outdone(self) -> bool:

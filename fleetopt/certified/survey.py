@@ -29,6 +29,22 @@ SIZES: dict[Kind, Sizes] = {
 }
 
 
+class Scatter:
+    """By how much the means of calls at one point have differed, beyond what independence allows."""
+
+    def __init__(self) -> None:
+        self.excess = self.weights = self.squares = 0.0
+
+    def add(self, weight: float, squared_score: float) -> None:
+        self.excess += weight * (squared_score - 1)
+        self.weights += weight
+        self.squares += weight**2
+
+    @property
+    def score(self) -> float:
+        return self.excess / math.sqrt(2 * self.squares) if self.squares else 0.0
+
+
 class Survey:
     def __init__(self, settings: Certified, sampler: Sampler, tolerance: float, kind: Kind) -> None:
         self.settings, self.sampler, self.tolerance, self.kind = settings, sampler, tolerance, kind
@@ -40,6 +56,7 @@ class Survey:
         self.price = CALL if kind == "calls" else 1  # of one observation, in the sampler's
         self.audited = not self.correlated  # whether independence is assumed, and worth checking
         self.widest = 0.0  # the largest range of the observations of any one run
+        self.scatter = Scatter()
         self.flattering = 0  # the length up to which a Markov run was seen to be too low
 
     def control(self, position: int) -> float:
