@@ -31,6 +31,13 @@ def rejection(edge, beyond):
     return {"(5) alpha": 0.05} | {name: estimate(rate, 0.002) for name, rate in rates.items()}
 
 
+def whole_test(at_the_answer):
+    return rejection(0.04, 0.3) | {
+        "(5) passes the answer": estimate(at_the_answer, 0.002),
+        "(5) passes two past the answer": estimate(1, 0.002),
+    }
+
+
 def visits(share):
     return rows("many visits", 0, 0, 0, 0) | {
         "as run: golden/bayesian, p = 0.6 many visits": estimate(share, 0.002)
@@ -73,6 +80,8 @@ PUBLISHED = rows("MSE", 2.092, 1.855, 5.005, 9.886) | rows("PCS", 0.27, 0.298, 0
         ("rejects a feasible", rejection(0.04, 0.3), ledger.REPRODUCED),
         ("rejects a feasible", rejection(0.2, 0.6), ledger.DIFFERS),
         ("rejects a feasible", rejection(0, 0), ledger.UNDECIDED),  # a test that passes everything
+        ("rejects a feasible", whole_test(1), ledger.REPRODUCED),
+        ("rejects a feasible", whole_test(0.8), ledger.DIFFERS),
         ("Apart from that", window(1, 0.57), ledger.IN_PART),
         ("Apart from that", window(1, 1.01), ledger.REPRODUCED),
         ("A moving u", {"bias order on the example": estimate(1.1, 0.02)}, ledger.REPRODUCED),
@@ -86,6 +95,12 @@ PUBLISHED = rows("MSE", 2.092, 1.855, 5.005, 9.886) | rows("PCS", 0.27, 0.298, 0
 )
 def test_a_verdict_follows_its_findings(words, findings, expected):
     assert verdict(words, findings) == expected
+
+
+def test_a_comparison_says_which_search_each_pair_of_values_shares():
+    (text,) = (text for claim, text, _ in ledger.verdicts(PUBLISHED) if "performs better" in claim.text)
+    assert "2.09 ± 0.01 against 5.00 ± 0.01 with golden search" in text
+    assert "0.298 ± 0.005 against 0.194 ± 0.005 with gradient search" in text
 
 
 def test_every_claim_states_its_test_and_the_tally_counts_them_all():

@@ -34,6 +34,12 @@ ENOUGH_TRIALS = (
 Pairs = Sequence[tuple[str, str]]
 BAYESIAN_FIRST = [(f"{inner}/bayesian", f"{inner}/bisection") for inner in ("golden", "gradient")]
 GRADIENT_FIRST = [(f"gradient/{outer}", f"golden/{outer}") for outer in ("bayesian", "bisection")]
+SEARCHES = {
+    "golden": "golden search",
+    "gradient": "gradient search",
+    "bayesian": "Bayesian search",
+    "bisection": "bisection",
+}
 BY_CPU = sorted(published.TABLE_1, key=lambda name: published.TABLE_1[name]["CPU"])
 
 
@@ -53,30 +59,32 @@ def _entry(method: str, key: str, found: Found) -> Judgement:
     return text, equal(ours.value - theirs, error, resolution)
 
 
-def _lower(found: Found, key: str, pairs: Pairs, spec: str) -> tuple[str, list[str]]:
-    """The claim that in each pair of methods, the first has the lower value."""
-    values = [(_as_run(found, first, key), _as_run(found, second, key)) for first, second in pairs]
-    return "; ".join(f"{shown(a, spec)} against {shown(b, spec)}" for a, b in values), [
-        lower(*x) for x in values
-    ]
+def _compare(found: Found, key: str, pairs: Pairs, spec: str) -> tuple[str, list[str]]:
+    """The claim that in each pair of methods, the first has the higher PCS, or the lower value of anything else."""
+    texts, parts = [], []
+    for names in pairs:
+        first, second = (_as_run(found, name, key) for name in names)
+        (shared,) = set(names[0].split("/")) & set(names[1].split("/"))
+        texts.append(f"{shown(first, spec)} against {shown(second, spec)} with {SEARCHES[shared]}")
+        parts.append(lower(second, first) if key == "PCS" else lower(first, second))
+    return ", and ".join(texts), parts
 
 
 def _better(pairs: Pairs, found: Found) -> Judgement:
-    text, parts = _lower(found, "MSE", pairs, ".2f")
-    shares = [(_as_run(found, first, "PCS"), _as_run(found, second, "PCS")) for first, second in pairs]
-    text += ". PCS " + "; ".join(f"{shown(a, '.3f')} against {shown(b, '.3f')}" for a, b in shares)
-    return f"MSE {text}", together([*parts, *(lower(b, a) for a, b in shares)])
+    mse, by_mse = _compare(found, "MSE", pairs, ".2f")
+    pcs, by_pcs = _compare(found, "PCS", pairs, ".3f")
+    return f"the MSE is {mse}. The PCS is {pcs}", together([*by_mse, *by_pcs])
 
 
 def _cost_order(found: Found) -> Judgement:
     costs = [_as_run(found, name, "observations") for name in BY_CPU]
-    text = ", ".join(shown(each, ",.0f") for each in costs)
-    return f"{text} observations", together(lower(*pair) for pair in pairwise(costs))
+    text = "; ".join(shown(each, ",.0f") for each in costs)
+    return f"the mean numbers of observations are {text}", together(lower(*pair) for pair in pairwise(costs))
 
 
 def _bisection_is_quicker(found: Found) -> Judgement:
-    text, parts = _lower(found, "milliseconds", [pair[::-1] for pair in BAYESIAN_FIRST], ".1f")
-    return f"{text} ms a trial", together(parts)
+    text, parts = _compare(found, "milliseconds", [pair[::-1] for pair in BAYESIAN_FIRST], ".1f")
+    return f"in milliseconds, a trial takes {text}", together(parts)
 
 
 def _similar(found: Found) -> Judgement:
@@ -87,9 +95,9 @@ def _similar(found: Found) -> Judgement:
         positive(SIMILAR_PCS - apart, error),
         positive(SIMILAR_MSE * small.value - large.value, math.hypot(SIMILAR_MSE * small.error, large.error)),
     ]
-    text = "; ".join(
-        f"{key} {shown(first, '.3f')} and {shown(second, '.3f')}"
-        for key, (first, second) in [("PCS", shares), ("MSE", squares)]
+    text = ", and ".join(
+        f"the {key} is {shown(golden, '.3f')} against {shown(gradient, '.3f')}"
+        for key, (gradient, golden) in [("PCS", shares), ("MSE", squares)]
     )
     return text, together(parts)
 
@@ -99,7 +107,8 @@ def _reuse(found: Found) -> Judgement:
         _as_run(found, f"{inner}/bayesian", "repeat cost") for inner in ("golden", "gradient")
     )
     return (
-        f"a repeat costs {shown(golden, '.2f')} of a first test; for gradient search, {shown(gradient, '.2f')}",
+        f"a repeated test costs {shown(golden, '.2f')} of a first test, "
+        f"against {shown(gradient, '.2f')} for gradient search",
         positive(CHEAPER - golden.value, golden.error),
     )
 
@@ -110,15 +119,15 @@ def _revisits(found: Found) -> Judgement:
     doubtful = _as_run(found, "golden/bayesian, p = 0.6", "many visits")
     seen = any(each.value for each in (*fitted, doubtful))
     return (
-        f"in {doubtful.value:.1%} of the trials of golden/bayesian with p = 0.6, "
+        f"it does so in {doubtful.value:.1%} of the trials of golden/bayesian with p = 0.6, "
         f"and in {max(each.value for each in fitted):.1%} at the fitted settings",
         REPRODUCED if seen else UNDECIDED if doubtful.trials < ENOUGH_TRIALS else DIFFERS,
     )
 
 
 def _time_outside(found: Found) -> Judgement:
-    text, parts = _lower(found, "other share", GRADIENT_FIRST, ".3f")
-    return f"in our code, shares of {text}", together(parts)
+    text, parts = _compare(found, "other share", GRADIENT_FIRST, ".3f")
+    return f"in our code, that share of the time is {text}", together(parts)
 
 
 def _claim(where: str, text: str, judge: Callable[[Found], Judgement], test: str) -> Claim:
@@ -135,7 +144,7 @@ ENTRIES = tuple(
         "Table 1",
         f"{method} has {key} {row[key]:.3f}",
         partial(_entry, method, key),
-        f"within {ERRORS} standard errors",
+        f"it is within {ERRORS} standard errors",
     )
     for method, row in published.TABLE_1.items()
     for key in ("MSE", "PCS")
@@ -143,20 +152,20 @@ ENTRIES = tuple(
 # fmt: off
 COMPARISONS = (
     _claim("Table 1", f"In CPU time the order is {', '.join(BY_CPU)}", _cost_order,
-           "observations rise in that order (the column has no unit)"),
+           "they rise in that order, as the published times have no unit"),
     _claim("§4", "Bisection takes less CPU than Bayesian search, with either inner search", _bisection_is_quicker,
-           "less time with golden search, and with gradient search"),
+           "the time is lower in both cases"),
     _claim("§4", "Bayesian search performs better than bisection", partial(_better, BAYESIAN_FIRST),
-           "lower MSE and higher PCS with golden search, and with gradient search"),
+           "the MSE is lower and the PCS higher in both cases"),
     _claim("§4", "Gradient search outperforms golden, with either outer search", partial(_better, GRADIENT_FIRST),
-           "lower MSE and higher PCS with Bayesian search, and with bisection"),
+           "the MSE is lower and the PCS higher in both cases"),
     _claim("§4", "With Bayesian search, golden and gradient have similar MSE and PCS", _similar,
-           f"PCS within {SIMILAR_PCS}, and MSE within a factor of {SIMILAR_MSE}"),
+           f"the PCS is within {SIMILAR_PCS}, and the MSE within a factor of {SIMILAR_MSE}"),
     _claim("§4", "Golden search returns to a b far more cheaply, as it reuses samples", _reuse,
-           f"a repeat costs under {CHEAPER} of a first test"),
+           f"it costs under {CHEAPER} of a first test"),
     _claim("§4", f"In some trials Bayesian search revisits one b over {published.REVISITS} times", _revisits,
            "it happens at some setting of the script"),
     _claim("§4", "Gradient search spends less of its time outside the simulator than golden search", _time_outside,
-           "a smaller share with Bayesian search, and with bisection"),
+           "the share is smaller in both cases"),
 )
 # fmt: on

@@ -33,34 +33,36 @@ def _ghost_is_exact(found: Found) -> Judgement:
     worst, counted = found("worst difference from SimPy"), "differences from SimPy"
     count = found(counted) if counted in found.findings else 1
     allowed = stats.t.isf(stats.norm.sf(ERRORS) / count, SIMPY_DEGREES)
-    return f"at worst {worst:.1f} standard errors apart, where chance allows {allowed:.1f}", holds(
-        worst < allowed
-    )
+    text = f"the two are at worst {worst:.1f} standard errors apart, where chance allows {allowed:.1f}"
+    return text, holds(worst < allowed)
 
 
 def _ghost_is_fast(found: Found) -> Judgement:
     usual, crowded = found("ghost over compiled"), found("ghost over compiled, crowded")
-    text = f"against our best passenger loop, {usual:.1f} times at usual demand and {crowded:.0f} times in crowds"
+    text = (
+        f"our ghost is {usual:.1f} times as fast as our best simulation of single passengers at usual demand, "
+        f"and {crowded:.0f} times as fast in crowds"
+    )
     if "ghost over SimPy" in found.findings:
-        text += f"; against SimPy, {found('ghost over SimPy'):,.0f} times"
+        text += f". It is {found('ghost over SimPy'):,.0f} times as fast as SimPy"
     return text, together(holds(ratio > SPEED_UP) for ratio in (usual, crowded))
 
 
 def _plain_bisection(found: Found) -> Judgement:
     ratio = found("least plain error over alpha")
-    return f"at least {ratio:.1f} α", holds(ratio >= 1)
+    return f"the chance of missing the exact answer is at least {ratio:.1f} α", holds(ratio >= 1)
 
 
 def _backtracking(found: Found) -> Judgement:
     order = found("slope, backtracking, α′ = α/2")
-    return f"order {order:.2f}", holds(order > SECOND_ORDER)
+    return f"the exact chance of an error, with α′ = α/2, has order {order:.2f}", holds(order > SECOND_ORDER)
 
 
 def _drift(found: Found) -> Judgement:
     if "bias order on the example" not in found.findings and "smallest step" in found.findings:
         return "an order needs a clear bias at two step sizes", UNDECIDED
     order = found["bias order on the example"]
-    return f"order {shown(order, '.2f')} on the paper's example", positive(
+    return f"the bias has order {shown(order, '.2f')} on the paper's example", positive(
         order.value - FIRST_ORDER, order.error
     )
 
@@ -68,7 +70,8 @@ def _drift(found: Found) -> Judgement:
 def _window(found: Found) -> Judgement:
     long, short = (found[f"window variance, {size} batches"] for size in ("long", "short"))
     return (
-        f"{shown(long, '.2f')} of it on a correlated chain with long batches, {shown(short, '.2f')} with short",
+        f"on a correlated chain, the ratio of the two is {shown(long, '.2f')} with long batches, "
+        f"and {shown(short, '.2f')} with short ones",
         together(equal(each.value - 1, each.error, VARIANCE_RESOLUTION) for each in (long, short)),
     )
 
@@ -77,22 +80,33 @@ def _rejection(found: Found) -> Judgement:
     """A test that passes everything has no false rejections either, so it must also show some power."""
     edge, beyond = found["(5) rejects on the limit"], found["(5) rejects two past the answer"]
     alpha = found("(5) alpha")
-    small, powerful = positive(ABOUT * alpha - edge.value, edge.error), lower(edge, beyond)
-    return (
-        f"{shown(edge, '.3f')} on the limit, with α = {alpha:g}; {shown(beyond, '.3f')} two past the answer",
-        DIFFERS if DIFFERS in (small, powerful) else together([small, powerful]),
+    parts = [positive(ABOUT * alpha - edge.value, edge.error), lower(edge, beyond)]
+    text = (
+        f"with α = {alpha:g}, one look rejects a point on the limit with probability {shown(edge, '.3f')}, "
+        f"and the infeasible b* + 2 with {shown(beyond, '.3f')}"
     )
+    if "(5) passes the answer" in found.findings:
+        right, wrong = found["(5) passes the answer"], found("(5) passes two past the answer")
+        parts.append(positive(ABOUT * alpha - (1 - right.value), right.error))
+        text += (
+            f". The whole test rejects b* in {1 - right.value:.1%} of its runs. "
+            f"It rejects b* + 2 in {1 - wrong:.1%}, on which the paper makes no claim"
+        )
+    return text, DIFFERS if DIFFERS in parts else together(parts)
 
 
 def _sampling_rule(found: Found) -> Judgement:
     printed, ours = found("variance by the smallest rule"), found("variance by the largest rule")
-    return f"it leaves {printed:.3f}, and the arg max {ours:.3f}", holds(printed <= ours)
+    return (
+        f"in our example it leaves a variance of {printed:.3f}, and the arg max, which is meant, leaves {ours:.3f}",
+        holds(printed <= ours),
+    )
 
 
 def _printed_derivative(found: Found) -> Judgement:
     ours, exact = found["pathwise slope"], found("exact slope")
     return (
-        f"{-ours.value:+.3f} ± {ours.error:.3f} where the slope is {exact:+.3f}: only the sign is wrong",
+        f"its mean is {-ours.value:+.3f} ± {ours.error:.3f} where the slope is {exact:+.3f}, so only the sign differs",
         equal(-ours.value - exact, ours.error, SLOPE_RESOLUTION),
     )
 
@@ -101,7 +115,7 @@ def _solution(found: Found) -> Judgement:
     """From the closed form at the paper's limit, whatever limit the chapters were given."""
     low, high = paper_runs.feasible_controls()
     return (
-        f"b = {paper.answer()}, feasible for u from {low:.3f} to {high:.3f}",
+        f"the answer is b = {paper.answer()}, and it is feasible for u from {low:.3f} to {high:.3f}",
         holds(paper.answer() == published.ANSWER and low <= published.CONTROL <= high),
     )
 
@@ -109,24 +123,25 @@ def _solution(found: Found) -> Judgement:
 # fmt: off
 THEORY = (
     Claim("Abstract", "The ghost model is exact for Poisson arrivals", "bus_model", _ghost_is_exact,
-          "no difference between our ghost and a passenger model is beyond chance"),
+          "no difference between our ghost and SimPy is beyond chance"),
     Claim("§1", "The ghost model speeds the simulation up greatly", "speed", _ghost_is_fast,
           f"our ghost is over {SPEED_UP} times as fast, at either demand"),
     Claim("§3.1", "Plain bisection errs with probability α or more", "lemma1", _plain_bisection,
-          "the exact error is at least α"),
-    Claim("Lemma 1", "With backtracking the error is of order α² (printed as the PCS)", "lemma1", _backtracking,
-          f"the exact error, with α′ = α/2, has order above {SECOND_ORDER}"),
+          "it is at least α"),
+    Claim("Lemma 1", "With backtracking, the chance of an error (printed as the PCS) is O(α²)", "lemma1",
+          _backtracking, f"the order is above {SECOND_ORDER}"),
     Claim("Lemma 2", "A moving u biases the window variance by O(γ)", "lemma2", _drift,
-          f"the bias has order above {FIRST_ORDER} in γ"),
-    Claim("Lemma 2", "Apart from that, its mean is the variance of a batch mean", "lemma2", _window,
-          f"the ratio equals 1, to a resolution of {VARIANCE_RESOLUTION}"),
-    Claim("§3.2", "The test in (5) rejects a feasible point with probability about α at most", "explained",
-          _rejection, f"it rejects under {ABOUT} α on the limit, and more often at an infeasible b"),
-    Claim("§3.2", "The arg min rule minimises the variance of the difference", "estimators", _sampling_rule,
-          "it leaves no more variance than the arg max"),
+          f"the order is above {FIRST_ORDER}"),
+    Claim("Lemma 2", "Apart from that bias, the window variance has the variance of a batch mean as its mean", "lemma2",
+          _window, f"the ratio equals 1, to a resolution of {VARIANCE_RESOLUTION}"),
+    Claim("§3.2", "Gradient search rejects a feasible b with probability about α at most", "explained",
+          _rejection,
+          f"both chances of a wrong rejection are under {ABOUT} α, and that a look rejects b* + 2 more often"),
+    Claim("§3.2", "Sampling next at the arg min minimises the variance of the difference of two points", "estimators",
+          _sampling_rule, "it leaves no more variance than the arg max"),
     Claim("§4", "The printed derivative is unbiased", "inner", _printed_derivative,
           f"its mean equals the slope, to a resolution of {SLOPE_RESOLUTION}"),
     Claim("§4", f"The solution is near u = {published.CONTROL} and b = {published.ANSWER}", "problem", _solution,
-          "by the closed form, that b is the answer and that u is feasible"),
+          "the exact formula gives that b as the answer, and that u as feasible"),
 )
 # fmt: on
