@@ -11,13 +11,20 @@ from fleetopt.sampling import generator
 COLUMNS = ("Fleet", "Best headway found", "Late", "95% interval", "Mean wait, min", "The promise is")
 
 
-def best_services(route: Route, curves: Sequence[Sequence[Service]], rng: Seed) -> list[Service]:
-    """A new run at each curve's best headway. The curve's own lowest point is partly luck, and reads low."""
+def best_services(
+    route: Route, curves: Sequence[Sequence[Service]], rng: Seed, planned: float
+) -> list[Service]:
+    """For each curve, the better of two new runs: at its lowest point, and at the plan's headway.
+
+    The lowest point is partly luck, and beside a cliff it may be a short run that has not bunched yet.
+    """
     random, services = generator(rng), []
     for curve in curves:
         best = min(curve, key=lambda service: service.late_share_interval[1])
         loops = effort.affordable_loops(route, best.buses)
-        services.append(simulate_route(route, best.buses, best.headway_minutes, loops=loops, rng=random))
+        headways = sorted({best.headway_minutes, planned})
+        runs = [simulate_route(route, best.buses, u, loops=loops, rng=random) for u in headways]
+        services.append(min(runs, key=lambda service: service.late_share_interval[1]))
     return services
 
 

@@ -77,13 +77,15 @@ def headway_grid(route: Route, most_steps: int = MOST_STEPS) -> tuple[tuple[floa
     return (0.0, steps * step / 60), steps + 1
 
 
-def telling_headways(route: Route, buses: int, points: int = 21) -> list[float]:
+def telling_headways(route: Route, buses: int, points: int = 21, best: float = 0.0) -> list[float]:
     """Headways for a curve: `points` across the route's range, and more beside its cliffs.
 
     One cliff is where the fleet has no time to spare. The other, if the range reaches it, is where buses fill.
+    `best` is a better guess at the best headway than the flows give, if there is one.
     """
     flows = Flows(route)
-    (low, high), guess = flows.headway_range(), first_headway(flows, buses)
+    (low, high), guess = flows.headway_range(), max(first_headway(flows, buses), best)
+    guess = min(guess, high)
     stretches = [(low, high, points), (max(guess / SLACK, low), min(guess * SLACK, high), points)]
     if flows.full_headway / SLACK < high < flows.full_headway:
         stretches.append((max(flows.full_headway / SLACK, low), high, points // 2))

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from fleetopt import atomic, plots
 from fleetopt.bus.route import MAX_BUSES, Stop
 from fleetopt.bus.service import journeys
-from fleetopt.planning import fleets, today, wording
+from fleetopt.planning import fleets, guidance, today, wording
 from fleetopt.planning.plan import Plan, answer_sentences, headway_curve
 from fleetopt.problem import Seed
 from fleetopt.sampling import generator
@@ -33,8 +33,12 @@ def write_report(plan: Plan, path: str | os.PathLike[str], *, rng: Seed = 0) -> 
         raise ValueError("the search was interrupted, so there is no service to report")
     buses, headway = service.buses, service.headway_minutes
     around = range(buses - 1, buses + 2) if plan.buses else range(buses - 2, buses + 1)
-    curves = [headway_curve(route, b, random, CURVE_LOOPS) for b in around if 1 <= b <= MAX_BUSES]
-    best = fleets.best_services(route, curves, random)
+    curves = [
+        headway_curve(route, b, random, CURVE_LOOPS, guidance.telling_headways(route, b, best=headway))
+        for b in around
+        if 1 <= b <= MAX_BUSES
+    ]
+    best = fleets.best_services(route, curves, random, headway)
     loops = min(max(3 * buses, 12), 90)
     runs, drivers = {}, {}
     for u in (0.0, headway):
