@@ -87,7 +87,7 @@ def solve_route(
 
     The arguments are those of `solve`; `tolerance` is a share of the passengers. The certified method
     starts from what the route's flows suggest. Given by name, it also gets a grid of headways that suits
-    the route and, without a `budget`, a patience of a minute or two, counted in simulated work. The runs
+    the route and, without a `budget`, a patience of a few minutes, counted in simulated work. The runs
     that check the answer, and that no much smaller fleet would do, have their own random stream and are
     not counted against `budget`.
     """

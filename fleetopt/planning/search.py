@@ -9,9 +9,10 @@ from fleetopt.bus.ghost import route_problem
 from fleetopt.bus.layout import Flows
 from fleetopt.bus.route import Route, late_limit
 from fleetopt.certified.search import Certified
-from fleetopt.planning import effort, guidance
+from fleetopt.planning import effort, guidance, narrowing
 from fleetopt.problem import Seed
 from fleetopt.result import Bound, Result
+from fleetopt.sampling import generator
 from fleetopt.solver import Method, method_named, solve
 
 # A run starts with every bus at the checkpoint, and the first finds long queues. The bunch that this sets
@@ -23,6 +24,7 @@ MOST_PATIENCE = Certified().patience
 # an answer is as long as the search can afford: one of LONG_RUNS in its budget, within these limits.
 LONG_RUN, LONG_RUNS = (2**16, 2**18), 50
 LEAST_REFINE = 0.3  # on a costly route, the last seconds of headway are not worth a second whole search
+SPENT = 0.99  # a search that used this share of its budget ran out, and was not stopped for another cause
 FIRST_STAGE = 0.25  # the share of the effort after which the rest is priced at the best guess so far
 
 
@@ -84,6 +86,9 @@ def search(
         left = max(effort.SEARCH - spent, 0) / price(result.b or problem.resources[1])
         budget = min(counted + int(left), MOST_PATIENCE)
         result = terms(problem, budget=budget, callback=callback, resume=result)
+    if not result.certified and result.observations >= SPENT * (budget or chosen.patience):
+        fresh = generator(int(generator(rng).integers(2**63)))  # a resumed search used a copy of the stream
+        result = narrowing.narrowed(problem, chosen, result, price, fresh, callback)
     return _at_safest(result), searched
 
 
