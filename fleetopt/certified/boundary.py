@@ -12,7 +12,9 @@ MOVE_ON = 2.0  # the lead at which to bisect further; a wrong turn is cheap, as 
 CLAIM = 2.0  # the lead at which to stake a claim
 CLAIM_WITH_CONTROL = 3.0  # higher, since the best of many u flatters, and a lost stake slows the whole grid
 CLAIM_EARLY = 0.5  # once the other side is known, so that the long run that remains counts towards the proof
-EARLY_EFFORT = 0.3  # with a control, a level must first have taken this share of what the grid will cost
+# Early claims often lose their stake, so a level must first have taken this share of what the other side's
+# proof will cost: without a control, and with one, where that proof covers the whole grid.
+EARLY_EFFORT = {False: 0.75, True: 0.3}
 KEEP_GRID = 1.0  # under this lead a claim on the grid pauses, while the level's minimum is sought again
 GIVE_UP = -1.0  # a claim on one point is dropped, and gets back what is left of its stake
 CLEAR = 4.0  # a lead that more observations are unlikely to overturn
@@ -88,12 +90,11 @@ def _bar(board: Board, rank: int, feasible: bool, lead: dict[int, float]) -> flo
         return KEEP_GRID if survey.last and not feasible else GIVE_UP
     others = [other for other in lead if other != rank]
     early = not survey.correlated and all(lead[other] > CLAIM for other in others)  # its errors are less sure
-    if not survey.last:
-        return CLAIM_EARLY if early else CLAIM
-    if early and feasible and level.claimed is None:
-        grid = sum(board.expected_cost(other, feasible=False) for other in others)
-        return CLAIM_EARLY if level.used > EARLY_EFFORT * grid else CLAIM_WITH_CONTROL
-    return CLAIM_WITH_CONTROL
+    if early and (not survey.last or (feasible and level.claimed is None)):
+        rest = sum(board.expected_cost(other, not feasible) for other in others)
+        if level.used > EARLY_EFFORT[bool(survey.last)] * rest:
+            return CLAIM_EARLY
+    return CLAIM_WITH_CONTROL if survey.last else CLAIM
 
 
 def narrow(board: Board, allowance: float) -> Iterator[None]:
