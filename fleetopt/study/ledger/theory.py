@@ -83,14 +83,14 @@ def _rejection(found: Found) -> Judgement:
     parts = [positive(ABOUT * alpha - edge.value, edge.error), lower(edge, beyond)]
     text = (
         f"with α = {alpha:g}, one look rejects a point on the limit with probability {shown(edge, '.3f')}, "
-        f"and the infeasible b* + 2 with {shown(beyond, '.3f')}"
+        f"and an infeasible b, two past the answer, with {shown(beyond, '.3f')}"
     )
     if "(5) passes the answer" in found.findings:
         right, wrong = found["(5) passes the answer"], found("(5) passes two past the answer")
         parts.append(positive(ABOUT * alpha - (1 - right.value), right.error))
         text += (
-            f". The whole test rejects b* in {1 - right.value:.1%} of its runs. "
-            f"It rejects b* + 2 in {1 - wrong:.1%}, on which the paper makes no claim"
+            f". The whole test rejects the answer in {1 - right.value:.1%} of its runs. "
+            f"It rejects the infeasible b in {1 - wrong:.1%}, on which the paper makes no claim"
         )
     return text, DIFFERS if DIFFERS in parts else together(parts)
 
@@ -136,7 +136,8 @@ THEORY = (
           _window, f"the ratio equals 1, to a resolution of {VARIANCE_RESOLUTION}"),
     Claim("§3.2", "Gradient search rejects a feasible b with probability about α at most", "explained",
           _rejection,
-          f"both chances of a wrong rejection are under {ABOUT} α, and that a look rejects b* + 2 more often"),
+          f"both chances of a wrong rejection are under {ABOUT} α, "
+          "and that a look rejects the infeasible b more often"),
     Claim("§3.2", "Sampling next at the arg min minimises the variance of the difference of two points", "estimators",
           _sampling_rule, "it leaves no more variance than the arg max"),
     Claim("§4", "The printed derivative is unbiased", "inner", _printed_derivative,
