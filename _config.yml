@@ -49,10 +49,13 @@ sphinx:
       papersize: a4paper
       extraclassoptions: openany,oneside
       figure_align: H
+      fncychap: ""  # its style spells a chapter's number out, as in TWENTYONE
       fvset: \fvset{fontsize=\footnotesize}
       tableofcontents: \renewcommand{\contentsname}{Contents}\sphinxtableofcontents
       preamble: |
         % Short columns of a table keep their width.
         \setlength{\tymin}{95pt}\AtBeginEnvironment{tabulary}{\footnotesize}
+        % Code cannot break across pages inside a frame, so lemmas and solutions stand between rules.
+        \renewenvironment{sphinxnote}[1]{\needspace{6\baselineskip}\begin{sphinxlightbox}\sphinxstrong{#1}\par\nobreak}{\end{sphinxlightbox}}
         % The references follow the last page, which is their heading already.
         \renewenvironment{sphinxthebibliography}[1]{\renewcommand{\chapter}[2]{}\begin{thebibliography}{#1}}{\end{thebibliography}}

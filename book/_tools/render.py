@@ -17,6 +17,8 @@ from fleetopt.study import parameters
 from . import edition, runtime
 from .chapters import BOOK, BuildError, Chapter
 
+FRONT_TITLE = r"\g<0>\n\n```{raw} latex\n\\chapter*{\1}\\markboth{}{}\n```"  # Sphinx prints no title there
+
 
 def render(chapters: dict[str, Chapter], notebooks: dict[str, Any], stage: Path, pdf: bool) -> Path:
     """Return the built folder of HTML, or the PDF. Any warning is an error."""
@@ -81,6 +83,7 @@ def _for_print(notebook: Any, name: str) -> Any:
         cell.source = re.sub(r"\\tag\{(\w+)\}", r"\\qquad\\qquad (\1)", cell.source)
         if name == "index":  # or each heading of the front page would start a chapter
             cell.source = re.sub(r"(?m)^## (.*)", r"**\1**", cell.source)
+            cell.source = re.sub(r"\A# (.*)", FRONT_TITLE, cell.source)
         cell.metadata["tags"] = [tag.replace("hide-", "remove-") for tag in cell.metadata.get("tags", [])]
     return notebook
 
