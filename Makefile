@@ -45,7 +45,8 @@ $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)python -m pip install --quiet --no-compile -r requirements.txt
-	@$(BIN)python -m compileall -qq -j 0 $(VENV) >/dev/null 2>&1 || true  # as pip would, but on all cores
+	@# Python keeps the bytecode of what it imports, unless it is told not to. Then it is made here, once.
+	@test -z "$$PYTHONDONTWRITEBYTECODE" || $(BIN)python -m compileall -qq -j 0 $(VENV) >/dev/null 2>&1 || true
 	$(BIN)python -m pip install --quiet --no-deps --editable .
 	touch $@
 
