@@ -79,6 +79,7 @@ def test_a_failed_build_keeps_the_last_good_book_and_stale_runs_are_not_shown(tm
     built = shell("make book PROFILE=quick", folder, **repository)
     assert built.returncode == 0, built.stderr
     assert "Ran 3 trials" in page.read_text()
+    assert re.search(r'"unbroken"><span class="math[^>]*>.{5}</span>\.</span>', page.read_text())
     assert "mybinder.org/v2/gh/some/where" in page.read_text()
     assert str(tmp_path) not in (folder / "_build" / "html" / "_sources" / "table1.ipynb").read_text()
 

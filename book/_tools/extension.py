@@ -1,6 +1,7 @@
 """A Sphinx extension: numbers computed outputs, and gives each page the scripts that it needs and no others."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,13 @@ def _add_try_it(app: Any, page: str, template: str, context: dict[str, Any], doc
         app.add_js_file("try/page.js", loading_method="defer")
 
 
+def _keep_punctuation(app: Any, page: str, template: str, context: dict[str, Any], doctree: Any) -> None:
+    """A browser may break the line after a formula, and so start the next with a full stop."""
+    if "body" in context:
+        formula = r'<span class="math [^"]*">[^<]*</span>[.,;:?!)]+'
+        context["body"] = re.sub(formula, r'<span class="unbroken">\g<0></span>', context["body"])
+
+
 def _drop_scripts(app: Any, page: str, template: str, context: dict[str, Any], doctree: Any) -> None:
     # The theme declares thebe twice, which is a JavaScript error on every page. The book does not use it.
     context["script_files"][:] = [
@@ -51,5 +59,6 @@ def setup(app: Any) -> dict[str, bool]:
     app.connect("source-read", _read_notebook)
     app.connect("html-page-context", _add_sliders)
     app.connect("html-page-context", _add_try_it)
+    app.connect("html-page-context", _keep_punctuation)
     app.connect("html-page-context", _drop_scripts, priority=900)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -62,6 +62,7 @@ def caption(text: str) -> None:
 
 
 def met(target: object) -> str:
+    """For notebooks downloaded from version 0.1, which import it."""
     return "met" if target else "**missed**"
 
 
