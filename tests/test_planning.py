@@ -5,7 +5,6 @@ import os
 import pickle
 import re
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -21,7 +20,7 @@ from fleetopt.certified.finish import Contradictions
 from fleetopt.certified.wording import Doubts
 from fleetopt.cli import main
 from fleetopt.planning import effort, fleets, guidance, monotone, narrowing, today, wording
-from fleetopt.study import bus_checks
+from fleetopt.study import bus_checks, chengdu
 
 # With even gaps of u over 4 minutes, the late share is 1 - 4 / u. So 8 buses are needed, and u ≤ 4 / 0.95.
 EVEN = bus_checks.frictionless(30, 4)
@@ -251,8 +250,8 @@ def test_the_solvers_doubts_are_told_in_buses(cheaper):
     assert not re.search(r"\bb\b|seek|dearer|resources|More", text)
 
 
-@pytest.mark.skipif("FLEETOPT_TRANSIT_DATA" not in os.environ, reason="needs the real transit data")
+@pytest.mark.skipif(chengdu.VARIABLE not in os.environ, reason="needs the real transit data")
 def test_chengdu_needs_forty_buses():
-    route = fleetopt.load_route(Path(os.environ["FLEETOPT_TRANSIT_DATA"]) / "chengdu" / "route.toml")
+    route = chengdu.route(chengdu.read())
     plan = fleetopt.solve_route(route, rng=0)
     assert (plan.buses, plan.certified) == (40, True)
