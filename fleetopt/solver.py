@@ -130,7 +130,8 @@ def solve(
         Seconds for which the cluster may have no worker before the search gives up.
     out : path, optional
         A folder in which each replication, or each call of a plain simulator, is saved as it ends. The
-        same call then goes on where it was cut short. It runs only a few again, to check the model.
+        same call then goes on where it was cut short. Unless the model is plainly the same, a few are
+        run again to check it.
     progress : bool, optional
         Show a bar. By default one appears after two seconds, on a terminal and in a live notebook,
         unless there is a `callback`.

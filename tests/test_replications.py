@@ -118,13 +118,13 @@ def test_without_a_control_u_is_none_everywhere(tmp_path, method):
 
 
 PROGRAM = """
-import sys, time, numpy as np, fleetopt
+import os, sys, time, numpy as np, fleetopt
 def run(u, b, seed):
-    time.sleep(float(sys.argv[1]))
+    time.sleep(0.05 if os.path.exists("slow") else 0)
     with open("ended", "a") as file: file.write(f"{seed}\\n")
     return np.random.default_rng(seed).normal(10 / b, 0.5) / 5
 problem = fleetopt.Problem.from_replications(run, (1, 20), limit=0.21)
-print(fleetopt.solve(problem, budget=200, rng=0, out="search", jobs=int(sys.argv[2])))
+print(fleetopt.solve(problem, budget=200, rng=0, out="search", jobs=int(sys.argv[1])))
 """
 
 
@@ -135,7 +135,8 @@ def test_after_kill_9_the_same_call_runs_only_the_rest(tmp_path):
         )
 
     command = [sys.executable, "-c", PROGRAM]
-    with subprocess.Popen([*command, "0.05", "2"], cwd=tmp_path, stderr=subprocess.PIPE) as job:
+    (tmp_path / "slow").touch()
+    with subprocess.Popen([*command, "2"], cwd=tmp_path, stderr=subprocess.PIPE) as job:
         wait_until(lambda: len(ended()) >= 22)
         job.kill()
         job.communicate(timeout=120)  # ends only when the workers have gone too
@@ -143,11 +144,12 @@ def test_after_kill_9_the_same_call_runs_only_the_rest(tmp_path):
     with open(path, "a") as file:
         file.write(",7,123")
     before = len(ended())
-    done = subprocess.run([*command, "0", "1"], cwd=tmp_path, capture_output=True, text=True, check=True)
+    (tmp_path / "slow").unlink()
+    done = subprocess.run([*command, "1"], cwd=tmp_path, capture_output=True, text=True, check=True)
     whole = solve(staffing(day := Day()), **TERMS)
     assert done.stdout == f"{whole}\n"
     assert 10 < len(saved) < whole.observations
-    assert len(saved & set(ended()[before:])) == FINE_CHECKS
+    assert not saved & set(ended()[before:])
     assert Counter(pd.read_csv(path)["seed"]) == Counter(day.seeds)
 
 

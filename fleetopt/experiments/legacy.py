@@ -8,20 +8,18 @@ import functools
 import hashlib
 import inspect
 import json
-import site
 import sys
-import sysconfig
 import types
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import joblib
 import numpy as np
 
 from fleetopt.problem import Problem
+from fleetopt.running.fingerprint import is_users, names_in
 from fleetopt.running.settings import first_difference
 
-LIBRARIES = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
 DEPTH, SHORT_ARRAY = 30, 16  # 0.1 looked no deeper, and wrote out no longer array
 
 
@@ -85,7 +83,7 @@ def _describe(value: Any, within: tuple[int, ...] = ()) -> Any:
             return value.__name__
         case _ if hasattr(value, "__wrapped__") and not isinstance(value, type | types.FunctionType):
             return inner(value.__wrapped__)  # compiled, cached or static
-        case types.FunctionType() | type() if _is_users(value):
+        case types.FunctionType() | type() if is_users(value):
             return {"name": value.__name__, **inner(_code_of(value))}
         case _ if isinstance(value, type) or inspect.isroutine(value) or isinstance(value, np.ufunc):
             return f"{(getattr(value, '__module__', None) or '').partition('.')[0]}.{value.__name__}"
@@ -96,37 +94,22 @@ def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:16]
 
 
-def _is_users(code: Any) -> bool:
-    name = code.__name__ if isinstance(code, types.ModuleType) else code.__module__ or ""
-    if name.partition(".")[0] in ("fleetopt", *sys.stdlib_module_names):
-        return False
-    file = getattr(sys.modules.get(name), "__file__", None)
-    return name == "__main__" or not (file or "").startswith(LIBRARIES)
-
-
 def _code_of(code: Any) -> dict[str, Any]:
     if isinstance(code, type):
         members = {
             name: member
-            for base in filter(_is_users, reversed(code.__mro__))
+            for base in filter(is_users, reversed(code.__mro__))
             for name, member in vars(base).items()
             if name in ("__call__", "__init__") or not name.startswith(("__", "_abc"))
         }
         return {"members": members}
-    names = set(_names(code.__code__))
+    names = set(names_in(code.__code__))
     uses = {name: code.__globals__[name] for name in sorted(names) if name in code.__globals__}
     uses |= inspect.getclosurevars(code).nonlocals
     for name, module in list(uses.items()):
-        if isinstance(module, types.ModuleType) and _is_users(module):
+        if isinstance(module, types.ModuleType) and is_users(module):
             uses[name] = {part: vars(module)[part] for part in sorted(names) if part in vars(module)}
     return {"code": code.__code__, "defaults": [code.__defaults__, code.__kwdefaults__], "uses": uses}
-
-
-def _names(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _names(constant)
 
 
 def _state_of(value: Any) -> dict[str, Any]:
@@ -134,7 +117,7 @@ def _state_of(value: Any) -> dict[str, Any]:
         names = [field.name for field in dataclasses.fields(value)]
         later = {"bounds", "cost"} if isinstance(value, Problem) else set()
         return {name: getattr(value, name) for name in names if name not in later}
-    if _is_users(type(value)) and hasattr(value, "__dict__"):
+    if is_users(type(value)) and hasattr(value, "__dict__"):
         return dict(vars(value))
     try:
         return {"digest": joblib.hash(value)}

@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from fleetopt import atomic
 from fleetopt.running import settings
 from fleetopt.running.folder import Folder, control
 
@@ -59,6 +60,7 @@ class SavedReplications(Journal):
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         super().__init__(folder, "replications.csv", ("u", "b", "seed", "value"))
+        self.mark = self.folder / ".unfinished"
 
     def read(self) -> None:
         self.values: dict[Key, float] = dict(self.lines(_replication))
@@ -66,6 +68,17 @@ class SavedReplications(Journal):
     def save(self, key: Key, value: float) -> None:
         csv.writer(line := io.StringIO(), lineterminator="\n").writerow([*key, value])
         self.append(line.getvalue())
+
+    @contextmanager
+    def unfinished(self, fingerprint: str | None) -> Iterator[None]:
+        """Leave the model's fingerprint in the folder, unless the search comes to an orderly end."""
+        atomic.write_text(self.mark, fingerprint or "")
+        yield
+        self.mark.unlink(missing_ok=True)
+
+    def was_cut_off(self, fingerprint: str | None) -> bool:
+        """Whether the last sitting was cut off while it ran this very model."""
+        return bool(fingerprint and self.mark.exists() and self.mark.read_bytes() == fingerprint.encode())
 
     def telling(self) -> list[Key]:
         """Those most likely to show a change of model: at the busiest points, of rare and common values."""

@@ -15,6 +15,7 @@ import numpy as np
 from fleetopt.problem import Problem
 from fleetopt.replications import Replications, place
 from fleetopt.running import settings
+from fleetopt.running.fingerprint import fingerprint
 from fleetopt.running.folder import control
 from fleetopt.running.journal import SavedCalls, SavedReplications, call_key, move, position, written
 from fleetopt.running.workers import Failed, Workers
@@ -83,7 +84,10 @@ class Runner(ExitStack):
         saved = _journal(self.problem, out)
         self.enter_context(saved.opened(asked, run, entropy))
         if isinstance(saved, SavedReplications):
-            change, self.replications = self._changed_replication(saved), saved
+            digest, self.replications = fingerprint(self.problem.simulate), saved
+            change = None if saved.was_cut_off(digest) else self._changed_replication(saved)
+            if not change:
+                self.enter_context(saved.unfinished(digest))
         else:
             change, self.calls = self._changed_call(saved, sampler.rng), saved
         if change:
