@@ -100,6 +100,15 @@ def test_a_route_is_not_resumed_with_other_traffic(three_lots):
     )
 
 
+def test_a_plans_result_is_resumed_with_its_routes_problem_and_no_other(three_lots):
+    first = pickle.loads(pickle.dumps(fleetopt.solve_route(three_lots, budget=60_000, rng=0).result))
+    more = solve(fleetopt.route_problem(three_lots), budget=90_000, resume=first)
+    most = solve(fleetopt.route_problem(three_lots), budget=120_000, resume=more)
+    assert first.observations < more.observations < most.observations
+    with pytest.raises(ValueError, match="resume needs"):
+        solve(fleetopt.route_problem(three_lots.replace(travel_cv=0.5)), budget=90_000, resume=first)
+
+
 def test_resume_sees_an_edit_in_place_and_other_bounds():
     load = [10]
     problem = Problem.from_replications(

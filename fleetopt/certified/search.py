@@ -4,6 +4,8 @@ import copy
 import math
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 from fleetopt.certified import audit, boundary, finish, wording
 from fleetopt.certified.audit import Dependence
@@ -34,6 +36,7 @@ class CertifiedSearch:
             tolerance,
         )
         self.terms = _terms(sampler.problem)
+        self.stands_for: dict[tuple[object, ...], dict[str, Any]] = {}  # see `stand_for`
         self.board = self._board(
             "markov" if sampler.markov else "replications" if sampler.seeds else "independent"
         )
@@ -44,9 +47,16 @@ class CertifiedSearch:
         self.contradictions: Contradictions | None = None
         self.finished = False
 
+    def stand_for(self, original: Problem) -> None:
+        """Let `original` resume this search, which ran on a copy of it with another control and warm-up."""
+        problem = self.sampler.problem
+        self.stands_for[_terms(original)] = {"control": problem.control, "warm_up": problem.warm_up}
+
     def continued(
         self, problem: Problem, confidence: float, budget: int | None, tolerance: float
     ) -> "CertifiedSearch":
+        if changes := self.stands_for.get(_terms(problem)):
+            problem = replace(problem, **changes)
         if _terms(problem) != self.terms:
             raise ValueError(
                 "resume needs the problem that the result came from; its ranges, bounds or limit differ"

@@ -66,8 +66,13 @@ def search(
         problem = replace(problem, control=searched)
         refine = max(patience / MOST_PATIENCE, LEAST_REFINE)
         chosen = replace(chosen, grid=points, patience=patience, long_run=long_run, refine=refine)
+
+    def finished(result: Result) -> tuple[Result, tuple[float, float]]:
+        result._search.stand_for(route_problem(route))
+        return _at_safest(result), searched
+
     if budget is not None or not isinstance(method, str):
-        return _at_safest(terms(problem, chosen, budget=budget, rng=rng, callback=callback)), searched
+        return finished(terms(problem, chosen, budget=budget, rng=rng, callback=callback))
 
     # An observation of a large fleet costs more, and the first guess at the fleet may be far out.
     spent, counted, paused = 0.0, 0, False
@@ -89,7 +94,7 @@ def search(
     if not result.certified and result.observations >= SPENT * (budget or chosen.patience):
         fresh = generator(int(generator(rng).integers(2**63)))  # a resumed search used a copy of the stream
         result = narrowing.narrowed(problem, chosen, result, price, fresh, callback)
-    return _at_safest(result), searched
+    return finished(result)
 
 
 def shown_to_work(result: Result) -> list[Bound]:
