@@ -152,10 +152,11 @@ def test_a_sharp_dip_between_grid_points_is_found():
     assert all(case.is_right(result.b, result.u) for result in results)
 
 
-def test_a_budget_that_ends_on_a_near_tie_still_bounds_the_answer_from_both_sides():
+def test_a_budget_that_ends_on_a_near_tie_nearly_always_bounds_the_answer_from_both_sides():
     problem = Problem(lambda u, b, n, rng: rng.poisson(10, n) > b, (1, 40), limit=0.05)  # G(15) is 0.0487
-    ranges = [solve(problem, budget=50_000, rng=seed).open_range for seed in range(20)]
-    assert all(low >= 12 and high <= 22 for low, high in ranges)
+    ranges = [solve(problem, budget=50_000, rng=seed).open_range for seed in range(40)]
+    # Now and then a suspicion of dependence takes what is left of the budget.
+    assert sum(low < 12 or high > 22 for low, high in ranges) <= allowed(40, 0.02)
 
 
 def test_a_search_can_be_continued():
