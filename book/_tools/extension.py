@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 import vl_convert
+from docutils import nodes
+from sphinx import addnodes
 
 from . import outputs
 
@@ -17,6 +19,18 @@ def _read_notebook(app: Any, page: str, source: list[str]) -> None:
         notebook, live = json.loads(source[0]), app.builder.format == "html"
         notebook["cells"] = [part for cell in notebook["cells"] for part in outputs.for_book(cell, live)]
         source[0] = json.dumps(notebook)
+
+
+def _link_exercises(app: Any, doctree: Any, page: str) -> None:
+    """In LaTeX, sphinx-exercise resolves only the references that stand on an exercise's own page."""
+    if app.builder.format != "latex":
+        return
+    for node in list(doctree.findall(addnodes.number_reference)):
+        if (label := node.get("refuri", "").partition("#")[2]) in getattr(
+            app.env, "sphinx_exercise_registry", ()
+        ):
+            link = rf"\hyperref[exercise:{label}]{{{node.astext()}}}"
+            node.replace_self(nodes.raw("", link, format="latex"))
 
 
 def _add_sliders(app: Any, page: str, template: str, context: dict[str, Any], doctree: Any) -> None:
@@ -57,6 +71,7 @@ def _drop_scripts(app: Any, page: str, template: str, context: dict[str, Any], d
 def setup(app: Any) -> dict[str, bool]:
     app.connect("config-inited", lambda app, config: config.html_static_path.append(str(WEB)))
     app.connect("source-read", _read_notebook)
+    app.connect("doctree-resolved", _link_exercises)
     app.connect("html-page-context", _add_sliders)
     app.connect("html-page-context", _add_try_it)
     app.connect("html-page-context", _keep_punctuation)

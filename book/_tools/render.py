@@ -36,6 +36,10 @@ def render(chapters: dict[str, Chapter], notebooks: dict[str, Any], stage: Path,
     built = stage / "_build" / ("latex/fleetopt.pdf" if pdf else "html")
     if done.returncode or not built.exists():
         raise BuildError(f"jupyter-book failed:\n{done.stdout[-3000:]}\n{done.stderr[-6000:]}")
+    if pdf and (
+        lost := re.findall(r"Reference `(.*?)'", built.with_suffix(".log").read_text(errors="replace"))
+    ):
+        raise BuildError(f"the PDF would show ?? for these references: {', '.join(sorted(set(lost)))}")
     return built
 
 
