@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from scipy import stats
 
 import fleetopt
 
@@ -44,3 +45,8 @@ def wait_until(condition, seconds=120):
     while not condition():
         assert time.monotonic() < end, "gave up waiting"
         time.sleep(0.02)
+
+
+def allowed(runs, risk):
+    """The count of errors that a method with this error rate exceeds once in a thousand."""
+    return stats.binom.ppf(0.999, runs, risk)

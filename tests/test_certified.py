@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from conftest import allowed
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -14,11 +15,6 @@ from fleetopt.study.rivals import ConstrainedTPE
 from fleetopt.study.suite import Case, Noisy, cases, false_claim_trial, traps
 
 CASES = cases()
-
-
-def allowed(runs, risk):
-    """The count of errors that a method with this error rate exceeds once in a thousand."""
-    return stats.binom.ppf(0.999, runs, risk)
 
 
 @pytest.mark.parametrize("name", CASES)

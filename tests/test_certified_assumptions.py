@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from conftest import allowed
 from scipy import signal, stats
 
 from fleetopt import Certified, Problem, solve
@@ -12,11 +13,6 @@ from fleetopt.models.ar1 import AR1
 from fleetopt.study import hard
 
 HARD = hard.cases()
-
-
-def allowed(runs, risk):
-    """The count of errors that a method with this error rate exceeds once in a thousand."""
-    return stats.binom.ppf(0.999, runs, risk)
 
 
 def erlang_late(b):

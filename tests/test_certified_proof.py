@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from conftest import allowed
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
@@ -13,11 +14,6 @@ from scipy import integrate, stats
 from fleetopt import Problem, solve
 from fleetopt.certified import bounds
 from fleetopt.certified.proof import Certificate, Claim, Wealth
-
-
-def allowed(runs, risk):
-    """The count of errors that a method with this error rate exceeds once in a thousand."""
-    return stats.binom.ppf(0.999, runs, risk)
 
 
 @pytest.mark.parametrize("bet", [0.3, 1.0, 50.0])

@@ -50,12 +50,8 @@ class Point:
             values = self.run.draw(self.u, n)[0]
         earlier, before = total.count, total.mean
         total.take(values)
-        if survey.kind == "independent" and earlier and total.variance:
-            weight = earlier * n / total.count
-            difference = (
-                (total.mean - before) * total.count / n
-            )  # between this call's mean and the earlier ones'
-            survey.scatter.add(weight, weight * difference**2 / total.variance)
+        if survey.kind == "independent":
+            self._note_scatter(n, earlier, before)
         self.longest_call = max(self.longest_call, n)
         self.lowest = min(self.lowest, values.item(values.argmin()))
         self.highest = max(self.highest, values.item(values.argmax()))
@@ -65,6 +61,13 @@ class Point:
         if isinstance(total, Correlated):
             self._note_drift(total)
         return values
+
+    def _note_scatter(self, n: int, earlier: int, before: float) -> None:
+        """Compare the mean of the last `n` observations with `before`, that of the `earlier` ones."""
+        total = self.total
+        if earlier and total.variance:
+            weight, difference = earlier * n / total.count, (total.mean - before) * total.count / n
+            self.survey.scatter.add(weight, weight * difference**2 / total.variance)
 
     def _note_drift(self, total: Correlated) -> None:
         """A queue that starts empty flatters every short run. A run that has settled shows for how long."""
