@@ -32,7 +32,7 @@ test-install: $(READY)
 	$(BIN)python -m pytest -q -n 2 -m install
 
 unusual: $(READY)
-	$(BIN)python -m pytest -q -m unusual tests/test_unusual.py
+	$(BIN)python -m pytest -q -m unusual tests/book/test_unusual.py
 
 lint: $(READY)
 	$(BIN)ruff check .

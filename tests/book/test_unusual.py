@@ -1,6 +1,6 @@
 """The chapters run with the values in unusual.yml, and their prose follows. Run with `make unusual`.
 
-`pytest tests/test_unusual.py -k lemma2` runs one chapter alone.
+`pytest tests/book/test_unusual.py -k lemma2` runs one chapter alone.
 """
 
 import re
