@@ -11,17 +11,20 @@ parts:
       - file: lemma1
       - file: lemma2
       - file: table1
-      - file: explained
-      - file: ledger
-      - file: corrections
   - caption: Beyond the paper
     numbered: true
     chapters:
       - file: certified
-      - file: rivals
-      - file: applications
       - file: bus_model
       - file: bus_study
+  - caption: Appendices
+    numbered: true
+    chapters:
+      - file: corrections
+      - file: explained
+      - file: ledger
+      - file: rivals
+      - file: applications
       - file: speed
   - caption: How to
     chapters:
