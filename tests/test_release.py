@@ -1,34 +1,48 @@
-"""Programs, command lines and notebooks written for fleetopt 0.1 still find all that they name."""
+"""Programs, command lines and notebooks written for any release still find all that they name."""
 
 import inspect
 import pkgutil
 
+import pytest
 import yaml
 from conftest import ROOT
 
 from book._tools.chapters import BOOK, Chapter
 from fleetopt.cli.arguments import parser
 
-RELEASED = yaml.load((ROOT / "tests" / "release-0.1" / "surface.yml").read_text(), yaml.BaseLoader)
+
+@pytest.fixture(params=["0.1", "0.2"])
+def released(request):
+    surface = ROOT / "tests" / f"release-{request.param}" / "surface.yml"
+    return yaml.load(surface.read_text(), yaml.BaseLoader)
 
 
-def lost(part, now):
-    found = {name: set(items) - set(now(name)) for name, items in RELEASED[part].items()}
+def lost(promised, now):
+    found = {name: set(items) - set(now(name)) for name, items in promised.items()}
     return {name: items for name, items in found.items() if items}
 
 
-def test_every_name_and_argument_is_kept():
+def test_every_name_and_argument_is_kept(released):
     def arguments(name):
         value = pkgutil.resolve_name(name)
-        return inspect.signature(value).parameters if RELEASED["names"][name] else ()
+        return inspect.signature(value).parameters if released["names"][name] else ()
 
-    assert lost("names", arguments) == {}
+    assert lost(released["names"], arguments) == {}
 
 
-def test_every_flag_is_kept():
+def test_arguments_that_go_by_position_keep_their_places(released):
+    for name, promised in released["names"].items():
+        if promised:
+            now = inspect.signature(pkgutil.resolve_name(name)).parameters.values()
+            placed = [each.name for each in now if each.kind == each.POSITIONAL_OR_KEYWORD]
+            pairs = zip([each for each in placed if each != "self"], promised, strict=False)
+            assert all(first == second for first, second in pairs), name
+
+
+def test_every_flag_is_kept(released):
     commands = parser()._subparsers._group_actions[0].choices
-    assert lost("flags", lambda name: commands[name]._option_string_actions) == {}
+    assert lost(released["flags"], lambda name: commands[name]._option_string_actions) == {}
 
 
-def test_every_notebook_parameter_is_kept():
-    assert lost("parameters", lambda name: Chapter(BOOK / f"{name}.ipynb").parameters) == {}
+def test_every_notebook_parameter_is_kept(released):
+    assert lost(released["parameters"], lambda name: Chapter(BOOK / f"{name}.ipynb").parameters) == {}

@@ -7,12 +7,11 @@ import subprocess
 import sys
 from contextlib import ExitStack
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import COMMAND, run, wait_until
+from conftest import COMMAND, ROOT, run, wait_until
 
 import fleetopt
 from fleetopt import Problem, StoreError, TrialError, load_trials, run_trials
@@ -96,7 +95,7 @@ def test_ctrl_c_reaches_a_command_even_if_the_tests_began_with_it_ignored_and_bl
     child = "import signal; signal.raise_signal(signal.SIGINT)"
     tests = f"import conftest, subprocess, sys; print(subprocess.run([sys.executable, '-c', {child!r}]).returncode)"
     done = subprocess.run(
-        [sys.executable, "-c", tests], cwd=Path(__file__).parent, preexec_fn=deafen, capture_output=True
+        [sys.executable, "-c", tests], cwd=ROOT / "tests", preexec_fn=deafen, capture_output=True
     )
     assert int(done.stdout) == -signal.SIGINT
 
@@ -212,7 +211,7 @@ def test_other_code_may_go_on_only_if_it_repeats_the_stored_trials(tmp_path):
 
 
 def test_format_1_opens_also_after_a_spreadsheet_saved_it(tmp_path):
-    shutil.copytree(Path(__file__).parent / "format-1", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(ROOT / "tests" / "format-1", tmp_path, dirs_exist_ok=True)
     frame = load_trials(tmp_path)
     assert frame["b"].tolist() == pd.read_csv(tmp_path / "trials.csv")["b"].tolist() != []
     text = (tmp_path / "trials.csv").read_text().replace("False", "FALSE").replace("\n", "\r\n")

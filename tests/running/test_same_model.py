@@ -5,11 +5,10 @@ import pickle
 import shutil
 import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import run
+from conftest import ROOT, run
 from scipy import stats
 
 import fleetopt
@@ -156,7 +155,7 @@ def test_every_part_of_an_experiment_counts(tmp_path, problem, terms, words):
 
 
 def test_a_folder_from_before_the_probes_resumes_by_replaying_trials(tmp_path):
-    shutil.copytree(Path(__file__).parent / "format-1", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(ROOT / "tests" / "format-1", tmp_path, dirs_exist_ok=True)
     before, terms = load_trials(tmp_path), {"method": "golden/bisection", "out": tmp_path, "jobs": 1}
     with pytest.raises(StoreError, match=r"problem\.simulate is"):
         run_trials(fleetopt.paper_problem(noise=False), trials=6, **terms)
@@ -169,7 +168,7 @@ def test_a_folder_from_before_the_probes_resumes_by_replaying_trials(tmp_path):
 
 def released(name, tmp_path):
     """A folder of three trials that fleetopt 0.1 wrote, and the terms that continue it."""
-    shutil.copytree(Path(__file__).parent / "release-0.1" / name, tmp_path, dirs_exist_ok=True)
+    shutil.copytree(ROOT / "tests" / "release-0.1" / name, tmp_path, dirs_exist_ok=True)
     method = "golden/bisection" if name == "route" else "certified"
     return {"method": method, "budget": 50_000, "out": tmp_path, "jobs": 1}
 
