@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from fleetopt import checks
-from fleetopt.bus.route import Route, Stop, Timetable, fold
+from fleetopt.bus.route import Comments, Period, Route, Stop, Timetable, fold
 
 MAX_BYTES = 2_000_000
 TABLES = {
@@ -20,6 +20,7 @@ TABLES = {
     "search": ("buses", "headway_minutes"),
 }
 TABLE_OF = {key: table for table, keys in TABLES.items() for key in keys}
+LISTS: dict[str, type[Stop | Period]] = {"stops": Stop, "periods": Period}
 MARKS = {  # UTF-32 first: its mark begins with UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -34,6 +35,7 @@ SLIPS = {
     r"=\s*-?\.\d": "a number needs a digit before its point, as in 0.5",
     r"(?i)=\s*(?!(?-i:true|false))(true|false|yes|no|on|off)\s*$": "write true or false, in small letters",
 }
+Lines = dict[tuple[str | int, ...], tuple[int, str]]
 
 
 class RouteError(ValueError):
@@ -54,7 +56,7 @@ def example_text(name: str) -> str:
 def load_route(source: str | os.PathLike[str]) -> Route:
     """Read a route file. If there is no such file, a shipped route's name gives that route.
 
-    The shipped routes are "three-lots", "five-lots" and "two-ends".
+    The shipped routes are "three-lots", "five-lots", "two-ends" and "car-park".
 
     The file may be UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends, of at most 2 MB. Letter
     case and stray spaces in keys and stop names do not matter.
@@ -95,7 +97,7 @@ def _decode(data: bytes) -> str:
 
 def _parse(text: str) -> Route:
     # [[Stops]] and [[stops]] must form one list, in the file's order.
-    text = re.sub(r"(?im)^([ \t]*\[\[?[ \t]*)stops\b", r"\1stops", text)
+    text = re.sub(r"(?im)^([ \t]*\[\[?[ \t]*)(stops|periods)\b", lambda found: found[0].lower(), text)
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -104,27 +106,54 @@ def _parse(text: str) -> Route:
         raise ValueError("its brackets are nested too deeply") from None
     if not document:
         raise ValueError("it holds no route; `fleetopt example three-lots` prints one to start from")
-    fields = _flatten(document)
+    fields, lines = _flatten(document), _lines(text)
     try:
-        return Route.model_validate(fields)
+        route = Route.model_validate(fields)
     except ValidationError as error:
-        raise ValueError(_explain_field(error.errors()[0], fields)) from None
+        raise ValueError(_explain_field(error.errors()[0], fields, lines)) from None
+    heading = re.sub(r"(?m)^\s*#+ ?", "", re.split(r"(?m)^[ \t]*[^#\s]", text, maxsplit=1)[0])
+    marks = {place: re.search(r"ASSUMED\b:?(.*)", comment) for place, (_, comment) in lines.items()}
+    route._comments = Comments(heading.strip(), {at: mark[1].strip() for at, mark in marks.items() if mark})
+    return route
+
+
+def _lines(text: str) -> Lines:
+    """The line and the comment of each table and key, which `tomllib` does not keep, under its place in a Route."""
+    lines: Lines = {}
+    table: tuple[str | int, ...] = ()
+    counts = dict.fromkeys(LISTS, -1)
+    for number, line in enumerate(text.split("\n"), 1):
+        comment = re.sub(r""""(\\.|[^"\\])*"|'[^']*'""", "", line).partition("#")[2]
+        if header := re.match(r"\s*(\[+)([^]#]*)]", line):
+            name, *inner = map(_key, header[2].split("."))
+            table = () if name in TABLES else (name,)
+            if name in LISTS:
+                counts[name] += not inner
+                table = (name, counts[name], *inner)
+            lines.setdefault(table, (number, comment))
+        elif key := re.match(r"([^=#.]*)[=.]", line):
+            lines.setdefault((*table, _key(key[1])), (number, comment))
+    return lines
+
+
+def _key(written: str) -> str:
+    return re.sub("[ -]", "_", fold(written).strip("\"'"))
 
 
 def _tidy(table: dict[str, Any], place: str) -> dict[str, Any]:
     tidy: dict[str, Any] = {}
     for key, value in table.items():
-        if (name := re.sub("[ -]", "_", fold(key))) in tidy:
+        if (name := _key(key)) in tidy:
             raise ValueError(f"{place}: {key!r} is given twice")
         tidy[name] = value
     return tidy
 
 
-def _tidy_stop(stop: dict[str, Any], place: str) -> dict[str, Any]:
-    """A key that is added at the end of a file lands in the last stop: say where it belongs."""
-    tidy = _tidy(stop, place)
+def _tidy_entry(entry: dict[str, Any], name: str, number: int) -> dict[str, Any]:
+    """A key that is added at the end of a file lands in the last stop or period: say where it belongs."""
+    tidy = _tidy(entry, place := f"{name[:-1]} {number}")
     for key in tidy:
-        if key in TABLE_OF and key not in Stop.model_fields:
+        if key in TABLE_OF and key not in LISTS[name].model_fields:
             raise ValueError(f"{place}: {key} belongs under [{TABLE_OF[key]}]")
     return tidy
 
@@ -132,15 +161,15 @@ def _tidy_stop(stop: dict[str, Any], place: str) -> dict[str, Any]:
 def _flatten(document: dict[str, Any]) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     for name, table in _tidy(document, "at the top").items():
-        if name == "stops":
+        if name in LISTS:
             fields[name] = table if not isinstance(table, list) else [
-                _tidy_stop(stop, f"stop {number}") if isinstance(stop, dict) else stop
-                for number, stop in enumerate(table, 1)
+                _tidy_entry(entry, name, number) if isinstance(entry, dict) else entry
+                for number, entry in enumerate(table, 1)
             ]  # fmt: skip
         elif name in TABLE_OF and not isinstance(table, dict):
             raise ValueError(f"{name} belongs under [{TABLE_OF[name]}]")
         elif name not in (*TABLES, "timetable"):
-            raise ValueError(checks.unknown("table", name, [*TABLES, "stops", "timetable"]))
+            raise ValueError(checks.unknown("table", name, [*TABLES, *LISTS, "timetable"]))
         elif not isinstance(table, dict):
             raise ValueError(f"{name} must be a table, headed [{name}]")
         elif name == "timetable":
@@ -172,23 +201,31 @@ def _explain_syntax(message: str, text: str) -> str:
     return f"line {number}, {line[:80]!r}: {cause}"
 
 
-def _explain_field(error: Any, fields: dict[str, Any]) -> str:
-    place = list(error["loc"])
+def _explain_field(error: Any, fields: dict[str, Any], lines: Lines) -> str:
+    place = error["loc"]
     if error["type"] == "missing":
         cause = "is missing"
     elif error["type"] == "value_error":
         cause = str(error["ctx"]["error"])
+        place += getattr(error["ctx"]["error"], "place", ())
     else:
         rule = re.sub(r"^\w+ should", "must", error["msg"]).split(",")[0]
         cause = f"{rule}, not {error['input']!r:.60}"
-    if place and place[0] == "timetable":
-        return " ".join(["[timetable]", *place[1:2]]) + f": {cause}"
-    if place == ["stops"]:
-        return cause if cause.startswith("stop ") else f"[[stops]]: {cause}"
-    if place and place[0] == "stops":
-        stop = fields["stops"][place[1]]
-        name = f" ({stop['name']!r:.60})" if isinstance(stop, dict) and "name" in stop else ""
-        return (
-            ", ".join([f"stop {place[1] + 1}{name}", *(f"{part!s:.60}" for part in place[2:])]) + f": {cause}"
-        )
-    return f"[{TABLE_OF[place[0]]}] {place[0]}: {cause}" if place else cause
+    if not place or (place == ("stops",) and cause.startswith("stop ")):
+        return cause
+    line = next((f"line {lines[place[:end]][0]}, " for end in (3, 2, 1) if place[:end] in lines), "")
+    return f"{line}{_named(place, fields)}: {cause}"
+
+
+def _named(place: tuple[Any, ...], fields: dict[str, Any]) -> str:
+    table, *inner = place
+    if table == "timetable":
+        return " ".join(["[timetable]", *inner[:1]])
+    if table not in LISTS:
+        return f"[{TABLE_OF[table]}] {table}"
+    if not inner:
+        return f"[[{table}]]"
+    entry = fields[table][inner[0]]
+    name = isinstance(entry, dict) and entry.get("name", entry.get("from"))
+    named = f"{table[:-1]} {inner[0] + 1}" + (f" ({str(name)!r:.60})" if name else "")
+    return ", ".join([named, *(f"{part!s:.60}" for part in inner[1:])])

@@ -1,99 +1,43 @@
 """A loop route, checked on construction."""
 
-import unicodedata
-from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Self
 
-import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from fleetopt import checks
+from fleetopt.bus.values import (
+    MAX_BUSES,
+    MAX_MINUTES,
+    MAX_RATE,
+    Amount,
+    Buses,
+    Checked,
+    Minutes,
+    Name,
+    PlacedError,
+    Rate,
+    Seats,
+    Seconds,
+    Share,
+    Switch,
+    TimeOfDay,
+    fold,
+)  # fmt: skip
+
+__all__ = ["MAX_BUSES", "MAX_MINUTES", "Period", "Route", "Stop", "Timetable", "fold"]
 
 MAX_STOPS = 200
-MAX_BUSES = 10_000
-MAX_MINUTES = 100_000
+MAX_PERIODS = 96  # a day in quarters of an hour
 MIN_LOOP_MINUTES = 0.01
 MAX_CV = 10  # beyond it a gamma time is nearly always 0, and no run could find its mean
-FURTHER_KEYS = {"overtaking", "layover_minutes", "loop_sd_minutes", "travel_sd_minutes", "hold", "timetable"}
+FURTHER_KEYS = {
+    "overtaking", "layover_minutes", "loop_sd_minutes", "travel_sd_minutes", "hold", "timetable", "terminal",
+    "periods",
+}  # fmt: skip
 
 
-def fold(name: str) -> str:
-    """The form in which names are compared: letter case and stray spaces do not count."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
-def _number(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError(f"must be a number, not {str(value).lower()}")
-    if isinstance(value, str) and "," in value:
-        raise ValueError(f"{value!r} has a decimal comma or a thousands separator; write numbers like 1234.5")
-    return value
-
-
-def _share(value: Any) -> Any:
-    """Read 0.95, 95 and "95%" alike."""
-    percent = isinstance(value, str) and value.strip().endswith("%")
-    try:
-        number = float(_number(value).strip().removesuffix("%") if isinstance(value, str) else _number(value))
-    except (TypeError, OverflowError):
-        return value
-    except ValueError:
-        _number(value)
-        return value
-    share = float(f"{number / 100:.15g}") if percent or number >= 50 else number
-    if not 0 < share < 1:
-        raise ValueError(
-            f'must be a share above 0 and below 1, such as 0.95, or a percentage such as "95%", not {value!r}; '
-            "no simulation can show that 100% are on time"
-        )
-    return share
-
-
-def _text(value: Any) -> Any:
-    if type(value) is int:
-        return str(value)
-    if isinstance(value, str):
-        value = " ".join(value.split())
-        if any(unicodedata.category(character) == "Cc" for character in value):
-            raise ValueError("must not hold control characters")
-    return value
-
-
-def _switch(value: Any) -> Any:
-    """Read true, "True" and "yes" alike. A number is refused: `hold = 1` may be meant as minutes."""
-    words = {"true": True, "yes": True, "false": False, "no": False}
-    if isinstance(value, bool | np.bool_):
-        return bool(value)
-    if isinstance(value, str) and fold(value) in words:
-        return words[fold(value)]
-    raise ValueError(f"must be true or false, not {value!r:.60}")
-
-
-Switch = Annotated[bool, BeforeValidator(_switch)]
-Amount = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_number)]
-Minutes = Annotated[Amount, Field(le=MAX_MINUTES)]
-Seconds = Annotated[Amount, Field(le=3600)]
-Buses = Annotated[int, Field(ge=1, le=MAX_BUSES), BeforeValidator(_number)]
-Name = Annotated[str, Field(max_length=200), BeforeValidator(_text)]
-
-
-class _Checked(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, data: Any) -> Any:
-        for key in data if isinstance(data, Mapping) else ():
-            if key not in cls.model_fields:
-                raise ValueError(checks.unknown("key", key, cls.model_fields))
-        return data
-
-    def replace(self, **changes: Any) -> Self:
-        """Return a checked copy with some fields changed."""
-        return self.model_validate({**dict(self), **changes})
-
-
-class Stop(_Checked):
+class Stop(Checked):
     """One stop of a route.
 
     Parameters
@@ -112,16 +56,26 @@ class Stop(_Checked):
         A fixed break on arrival, before any holding or service.
     hold : bool
         Whether a bus is released to serve this stop no sooner than one headway after the last one was.
+    terminal : bool
+        Whether this is the end of a line: riders get off, the bus rests, and then it boards until it leaves,
+        no sooner than one headway after the last one did. A route with a terminal is not held at the checkpoint.
     """
 
     name: Annotated[Name, Field(min_length=1)]
     travel_minutes: Minutes
     min_dwell_minutes: Minutes = 0.0
-    passengers_per_hour: Annotated[Amount, Field(le=10**7)] = 0.0
+    passengers_per_hour: Rate = 0.0
     destinations: dict[str, Annotated[Amount, Field(le=10**12)]] = Field(default_factory=dict)
     travel_sd_minutes: Minutes | None = None
     layover_minutes: Minutes = 0.0
     hold: Switch = False
+    terminal: Switch = False
+
+    @model_validator(mode="after")
+    def _is_held_one_way(self) -> Self:
+        if self.hold and self.terminal:
+            raise ValueError("a terminal already holds buses to the headway, so leave out hold")
+        return self
 
     @model_validator(mode="after")
     def _has_somewhere_to_go(self) -> Self:
@@ -139,7 +93,7 @@ class Stop(_Checked):
         return self
 
 
-class Timetable(_Checked):
+class Timetable(Checked):
     """What is run today. It never affects the model; answers are set beside it.
 
     Parameters
@@ -153,7 +107,70 @@ class Timetable(_Checked):
     buses: Buses | None = None
 
 
-class Route(_Checked):
+class Period(Checked):
+    """A part of the day, and what differs in it from the route. It is solved as a steady route.
+
+    Parameters
+    ----------
+    start, end : str
+        "HH:MM", which may be past 24:00. In a file, and in a dict, they are `from` and `to`.
+    name : str
+    demand : float, optional
+        A factor on every stop's passengers.
+    passengers_per_hour : dict
+        In place of `demand`: stop names and their rates. Other stops keep theirs.
+    travel : float
+        A factor on every leg and its spread.
+    max_wait_minutes, on_time : float, optional
+        This period's promise.
+    buses, headway_minutes : optional
+        What is run today, in place of the route's timetable.
+    """
+
+    start: TimeOfDay = Field(alias="from")
+    end: TimeOfDay = Field(alias="to")
+    name: Name = ""
+    demand: Amount | None = None
+    passengers_per_hour: dict[str, Rate] = Field(default_factory=dict)
+    travel: Annotated[Amount, Field(gt=0)] = 1.0
+    max_wait_minutes: Minutes | None = None
+    on_time: Share | None = None
+    buses: Buses | None = None
+    headway_minutes: Annotated[Minutes, Field(gt=0)] | None = None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.end <= self.start:
+            raise ValueError("it must end after it starts; write 1 a.m. of the next day as 25:00")
+        if self.demand is not None and self.passengers_per_hour:
+            raise ValueError("demand and passengers_per_hour both set the passengers; keep one")
+        return self
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The start and the end, in hours."""
+        start, end = (int(time[:2]) + int(time[3:]) / 60 for time in (self.start, self.end))
+        return start, end
+
+    def rate(self, stop: Stop) -> float:
+        """The passengers an hour at a stop."""
+        factor = 1 if self.demand is None else self.demand
+        return self.passengers_per_hour.get(stop.name, factor * stop.passengers_per_hour)
+
+
+@dataclass(frozen=True)
+class Comments:
+    """What a route's file says of it. Routes that differ only in this are equal.
+
+    `assumed` holds the reason for each value marked ASSUMED, under its place: ("capacity",) or
+    ("stops", 2, "layover_minutes").
+    """
+
+    heading: str = field(default="", compare=False)
+    assumed: dict[tuple[str | int, ...], str] = field(default_factory=dict, compare=False)
+
+
+class Route(Checked):
     """A loop route, its buses and its service promise. The fields are the keys of the route file.
 
     Parameters
@@ -181,14 +198,16 @@ class Route(_Checked):
         variance in proportion to their times.
     timetable : Timetable or dict, optional
         What is run today: `round_trip_minutes`, `headway_minutes` and `buses`, each optional.
+    periods : sequence of Period or dict
+        The parts of a day, in order; at most 96. `during` gives the steady route of one.
     """
 
     name: Name = ""
     return_minutes: Minutes
     travel_cv: Annotated[Amount, Field(le=MAX_CV)] = 0.0
     max_wait_minutes: Minutes
-    on_time: Annotated[float, BeforeValidator(_share)]
-    capacity: Annotated[int, Field(ge=1, le=10**6), BeforeValidator(_number)]
+    on_time: Share
+    capacity: Seats
     boarding_seconds: Seconds
     alighting_seconds: Seconds
     stops: tuple[Stop, ...]
@@ -198,6 +217,77 @@ class Route(_Checked):
     layover_minutes: Minutes = 0.0
     loop_sd_minutes: Minutes = 0.0
     timetable: Timetable | None = None
+    periods: tuple[Period, ...] = ()
+    _comments: Comments = PrivateAttr(default_factory=Comments)
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a checked copy with some fields changed."""
+        copy, old = super().replace(**changes), self._comments
+        copy._comments = Comments(
+            old.heading, {at: why for at, why in old.assumed.items() if at[0] not in changes}
+        )
+        return copy
+
+    def during(self, period: Period) -> Self:
+        """The steady route of one of this route's periods, which may have no passengers."""
+
+        def stretched(part: Checked, *keys: str) -> dict[str, float]:
+            return {key: period.travel * getattr(part, key) for key in keys if getattr(part, key)}
+
+        def given(*keys: str) -> dict[str, float]:
+            return period.model_dump(include=set(keys), exclude_none=True)
+
+        stops = tuple(
+            stop.model_copy(
+                update=stretched(stop, "travel_minutes", "travel_sd_minutes")
+                | {"passengers_per_hour": period.rate(stop)}
+            )
+            for stop in self.stops
+        )
+        today = dict(self.timetable or ()) | given("buses", "headway_minutes")
+        return self.model_copy(
+            update=stretched(self, "return_minutes", "loop_sd_minutes")
+            | given("max_wait_minutes", "on_time")
+            | {"stops": stops, "periods": (), "timetable": Timetable.model_validate(today) if today else None}
+        )
+
+    @field_validator("periods", mode="before")
+    @classmethod
+    def _few(cls, periods: Any) -> Any:
+        if not isinstance(periods, list | tuple):
+            raise ValueError("must be a list of periods; in a file, head each with [[periods]]")
+        if len(periods) > MAX_PERIODS:
+            raise PlacedError(f"a day has at most {MAX_PERIODS} periods, not {len(periods):,}", MAX_PERIODS)
+        return periods
+
+    @field_validator("periods")
+    @classmethod
+    def _fitted(cls, periods: tuple[Period, ...], known: ValidationInfo) -> tuple[Period, ...]:
+        """Check each period against the one before and the stops, and spell its stops as they are spelt."""
+        stops = {fold(stop.name): stop for stop in known.data.get("stops", ())}
+        fitted: list[Period] = []
+        for index, period in enumerate(periods if stops else ()):
+            if fitted and period.start < fitted[-1].end:
+                fault = "overlaps" if period.end > fitted[-1].start else "comes before"
+                cause = f"it {fault} the period above it, {fitted[-1].start} to {fitted[-1].end}"
+                raise PlacedError(
+                    f"{cause}; periods must be in order, and 1 a.m. of the next day is 25:00", index
+                )
+            rates, place = {}, (index, "passengers_per_hour")
+            for name, rate in period.passengers_per_hour.items():
+                if (stop := stops.get(fold(name))) is None:
+                    raise PlacedError(checks.unknown("stop", name, (s.name for s in stops.values())), *place)
+                if stop.name in rates:
+                    raise PlacedError(f"{name!r} is named twice", *place)
+                if rate and not any(stop.destinations.values()):
+                    raise PlacedError(
+                        f"passengers arrive at {name!r}, so that stop needs destinations", *place
+                    )
+                rates[stop.name] = rate
+            fitted.append(period.model_copy(update={"passengers_per_hour": rates}))
+            if max(map(fitted[-1].rate, stops.values())) > MAX_RATE:
+                raise PlacedError(f"it gives a stop over {MAX_RATE:,} passengers an hour", index, "demand")
+        return tuple(fitted)
 
     @field_validator("stops", mode="before")
     @classmethod
@@ -231,8 +321,6 @@ class Route(_Checked):
         for number, stop in enumerate(stops, 1):
             if (first := numbers.setdefault(fold(stop.name), number)) != number:
                 raise ValueError(f"stop {number} ({stop.name!r}) is a duplicate: stop {first} has that name")
-        if not any(stop.passengers_per_hour for stop in stops):
-            raise ValueError("the route has no passengers: give some stop a passengers_per_hour above 0")
         linked = []
         for number, stop in enumerate(stops, 1):
             place, weights = f"stop {number} ({stop.name!r}), destinations", {}
@@ -251,6 +339,20 @@ class Route(_Checked):
     def _takes_time(self) -> Self:
         if empty_loop_minutes(self) < MIN_LOOP_MINUTES:
             raise ValueError(f"the loop must take at least {MIN_LOOP_MINUTES} minutes: set travel_minutes")
+        for index, period in enumerate(self.periods):
+            if (
+                period.travel != 1
+                and not MIN_LOOP_MINUTES <= period.travel * driving_minutes(self) <= MAX_MINUTES
+            ):
+                cause = f"a loop's driving must take {MIN_LOOP_MINUTES} to {MAX_MINUTES:,} minutes"
+                raise PlacedError(cause, "periods", index, "travel")
+        return self
+
+    @model_validator(mode="after")
+    def _has_passengers(self) -> Self:
+        rates = (period.rate(stop) for period in self.periods for stop in self.stops)
+        if not (any(rates) if self.periods else hourly_passengers(self)):
+            raise ValueError("the route has no passengers: give some stop a passengers_per_hour above 0")
         return self
 
     @model_validator(mode="after")
@@ -265,6 +367,10 @@ class Route(_Checked):
         return self
 
 
+def hourly_passengers(route: Route) -> float:
+    return sum(stop.passengers_per_hour for stop in route.stops)
+
+
 def driving_minutes(route: Route) -> float:
     return route.return_minutes + sum(stop.travel_minutes for stop in route.stops)
 
@@ -277,7 +383,7 @@ def empty_loop_minutes(route: Route) -> float:
 
 
 def definition(route: Route) -> dict[str, Any]:
-    """The route as plain data, less the timetable and the further rules that it does not use.
+    """The route as plain data, less the timetable, the periods and the further rules that it does not use.
 
     A folder of trials records this, so a key that joins the format must leave other routes' records alone.
     """
@@ -286,7 +392,9 @@ def definition(route: Route) -> dict[str, Any]:
         fields = type(part).model_fields
         return {key: value for key, value in part if key not in FURTHER_KEYS or value != fields[key].default}
 
-    return used(route.replace(timetable=None)) | {"stops": [used(stop) for stop in route.stops]}
+    return used(route.model_copy(update={"timetable": None, "periods": ()})) | {
+        "stops": [used(stop) for stop in route.stops]
+    }
 
 
 def late_limit(route: Route) -> float:

@@ -1,4 +1,5 @@
 import re
+from itertools import pairwise
 
 import pytest
 from hypothesis import given
@@ -203,3 +204,93 @@ def test_the_flows_count_layovers():
     assert flows.buses_for(8) == pytest.approx((held.mean_loop_minutes + 4) / 8, rel=0.005)
     assert alone.overloaded
     assert flows.natural_headway(1) == pytest.approx(alone.mean_loop_minutes + 4, rel=0.05)
+
+
+DAY = (
+    CLEAN
+    + """
+[[periods]]
+from = "06:00"
+to = "09:30"
+demand = 1.5
+travel = 2
+buses = 9
+
+[[periods]]
+name = "Night"
+from = "22:00"
+to = "25:00"
+max_wait_minutes = 20
+passengers_per_hour = { "Lot 1" = 5 }
+"""
+)
+
+
+def test_a_period_changes_what_it_names_and_nothing_else(load):
+    day = load(DAY.replace("[service]", "loop_sd_minutes = 1\n[timetable]\nheadway_minutes = 6\n[service]"))
+    morning, night = map(day.during, day.periods)
+    assert [period.span for period in day.periods] == [(6, 9.5), (22, 25)]
+    assert [stop.passengers_per_hour for stop in morning.stops] == [360, 90, 90, 90, 0]
+    assert [stop.passengers_per_hour for stop in night.stops] == [240, 5, 60, 60, 0]
+    assert layout(morning).travel == pytest.approx(2 * layout(night).travel)
+    assert layout(morning).spread == pytest.approx(2 * layout(night).spread)
+    assert (morning.max_wait_minutes, night.max_wait_minutes) == (10, 20)
+    assert (morning.timetable.buses, night.timetable.buses, night.timetable.headway_minutes) == (9, None, 6)
+    assert Route(**day.model_dump()) == day
+    assert Route(**morning.model_dump()) == morning
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ('"06:00"', '" 6:00"'),
+        ('"06:00"', "06:00:00"),
+        ('{ "Lot 1" = 5 }', '{ "lot  1" = 5 }'),
+        ('[[periods]]\nname = "Night"\nfrom', '[[Periods]]\nname = "Night"\nFrom'),
+        ("demand = 1.5", "demand = 1.5  # ASSUMED"),
+    ],
+)
+def test_periods_as_people_write_them_read_alike(load, old, new):
+    assert load(DAY.replace(old, new)) == load(DAY)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "line", "words"),
+    [
+        ('"22:00"', '"09:00"', "[[periods]]", "period 2 ('Night'): it overlaps the period above it"),
+        ('"22:00"\nto = "25:00"', '"01:00"\nto = "02:00"', "[[periods]]", "it comes before the period"),
+        ('"25:00"', '"01:00"', "[[periods]]", "as 25:00"),
+        ('"25:00"', "2500", "to = 2500", "to: must be hours and minutes"),
+        ('"25:00"', '"24:60"', 'to = "24:60"', "to: must be hours and minutes"),
+        ('"Lot 1" = 5', '"Lot1" = 5', "passengers_per_hour", "unknown stop 'Lot1'; did you mean 'Lot 1'"),
+        ('"Lot 1" = 5', '"Departures" = 5', "passengers_per_hour", "needs destinations"),
+        ('"Lot 1" = 5', '"Lot 1" = -5', "passengers_per_hour", "Lot 1: must be greater"),
+        ("= 20", "= 20\ndemand = 2", "[[periods]]", "keep one"),
+        ("= 1.5", "= 1e9", "demand = 1e9", "period 1 ('06:00'), demand: it gives a stop over"),
+        ("travel = 2", "travel = 1e9", "travel = 1e9", "travel: a loop's driving must take"),
+        ("= 240", "= 240\nhold = true\nterminal = true", "[[stops]]", "leave out hold"),
+    ],
+)
+def test_a_fault_in_a_day_is_named_with_its_line(load, old, new, line, words):
+    text = DAY.replace(old, new)
+    with pytest.raises(RouteError, match=re.escape(words)) as caught:
+        load(text)
+    number = int(re.search(r"route.toml: line (\d+), ", str(caught.value))[1])
+    assert text.split("\n")[number - 1].startswith(line)
+    assert 0 <= text[: text.index(new)].count("\n") + 2 - number <= 6
+
+
+def test_a_day_has_at_most_96_periods(load):
+    times = [f"{quarter // 4}:{15 * (quarter % 4):02}" for quarter in range(98)]
+    tables = [f'[[periods]]\nfrom = "{start}"\nto = "{end}"\n' for start, end in pairwise(times)]
+    full = CLEAN + "".join(tables[:96])
+    assert len(load(full).periods) == 96
+    with pytest.raises(RouteError, match=f"line {len(full.splitlines()) + 1}, period 97.*at most 96"):
+        load(full + tables[96])
+
+
+def test_assumed_marks_are_kept_until_the_value_is_replaced(load):
+    text = CLEAN.replace("= 30", "= 30  # ASSUMED: a guess").replace("= 240", "= 240 #ASSUMED")
+    route = load(text.replace('name = "Airport', 'name = "# ASSUMED Airport'))
+    assert route._comments.assumed == {("capacity",): "a guess", ("stops", 0, "passengers_per_hour"): ""}
+    assert list(route.replace(capacity=9)._comments.assumed) == [("stops", 0, "passengers_per_hour")]
