@@ -1,5 +1,6 @@
 """Probabilistic bisection on the integers."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -25,6 +26,10 @@ class Bayesian(OuterSearch):
         near the answer are less reliable than assumed, and revisits reuse samples.
     max_tests : int
         The search also stops after this many tests.
+    early_alpha : float, optional
+        Ties the error level of each test to the belief. The first test is made at this level, and the
+        level moves towards α as the belief narrows: its logarithm is linear in the belief's entropy, and
+        is that of α at an entropy of zero. By default every test is made at α.
 
     References
     ----------
@@ -34,22 +39,33 @@ class Bayesian(OuterSearch):
     reliability: float = 0.8
     mass: float = 0.9
     max_tests: int = 200
+    early_alpha: float | None = None
 
     def __post_init__(self) -> None:
         checks.between("reliability", self.reliability, 0.5, 1)
         checks.between("mass", self.mass, 0.5, 1)
+        if self.early_alpha is not None:
+            checks.between("early_alpha", self.early_alpha, 0, 0.5)
         checks.store(self, max_tests=checks.whole("max_tests", self.max_tests, 1))
 
     def _search(self, test: Test, size: int, alpha: float, rng: np.random.Generator) -> Iterator[Standing]:
         belief: Belief = [(0, size, 1.0)]
         for _ in range(self.max_tests):
             rank = min(max(_median_cut(belief), 0), size - 1)
-            at_or_below = self.reliability if test(rank, alpha) else 1 - self.reliability
+            level = alpha
+            if self.early_alpha is not None:
+                doubt = _entropy(belief) / math.log(size + 1)
+                level = self.early_alpha**doubt * alpha ** (1 - doubt)
+            at_or_below = self.reliability if test(rank, level) else 1 - self.reliability
             belief = _update(belief, rank, at_or_below)
             first, last, mass = max(belief, key=lambda run: run[2] / (run[1] - run[0] + 1))
             yield Standing(last, tuple(belief))
             if first == last and mass >= self.mass:
                 return
+
+
+def _entropy(belief: Belief) -> float:
+    return sum(mass * (math.log(last - first + 1) - math.log(mass)) for first, last, mass in belief if mass)
 
 
 def _median_cut(belief: Belief) -> int:
