@@ -18,6 +18,7 @@ from fleetopt.problem import MarkovModel, Problem
 from fleetopt.result import Result
 from fleetopt.sampling import SimulatorError
 from fleetopt.solver import solve
+from fleetopt.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from fleetopt.bus.files import RouteError, load_route
@@ -66,4 +67,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "__version__"]

@@ -3,10 +3,10 @@
 import os
 import re
 import subprocess
-import tomllib
 from dataclasses import dataclass
-from importlib import metadata
 from pathlib import Path
+
+import fleetopt
 
 ARCHIVED = Path("book", "_tools", "commit.txt")  # `git archive` writes the commit into this file
 
@@ -42,8 +42,7 @@ class Edition:
 
 
 def find(root: Path, defaults: bool = True) -> Edition:
-    project = tomllib.loads((root / "pyproject.toml").read_text(encoding="utf-8")).get("project", {})
-    version = project.get("version") or metadata.version("fleetopt")
+    version = fleetopt.__version__
     # A copy that lies inside some other repository must not take that one's commit.
     if (root / ".git").exists() and (commit := _git(root, "rev-parse", "--verify", "HEAD")):
         return Edition(

@@ -5,10 +5,10 @@ a partial answer after Ctrl-C. All are loaded for every command, so they leave s
 """
 
 import argparse
-from importlib import metadata
 
 from fleetopt.cli import example, importing, simulate, solve, trials
 from fleetopt.cli.flags import ROUTE, number, seed
+from fleetopt.version import __version__
 
 __all__ = ["COMMANDS", "ROUTE", "number", "parser", "seed"]
 
@@ -19,7 +19,7 @@ def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         prog="fleetopt", description="Size a shuttle fleet by simulation, with a stated confidence."
     )
-    top.add_argument("--version", action="version", version=f"fleetopt {metadata.version('fleetopt')}")
+    top.add_argument("--version", action="version", version=f"fleetopt {__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, module in COMMANDS.items():
         description = module.PURPOSE[0].upper() + module.PURPOSE[1:] + "."

@@ -8,6 +8,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from fleetopt.version import __version__
+
 PACKAGE = Path(__file__).parent.parent
 
 
@@ -32,7 +34,7 @@ def environment(
         "code": code_digest(),
         "versions": {
             "python": platform.python_version(),
-            **{name: metadata.version(name) for name in packages},
+            **{name: __version__ if name == "fleetopt" else metadata.version(name) for name in packages},
         },
         "hardware": {
             "system": f"{platform.system()} {platform.machine()}",

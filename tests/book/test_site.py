@@ -7,7 +7,6 @@ import signal
 import subprocess
 import sys
 import tarfile
-import tomllib
 import zipfile
 from urllib.request import ProxyHandler, build_opener
 
@@ -17,10 +16,11 @@ import small_book
 import yaml
 from conftest import ROOT
 
+import fleetopt
 from book._tools import edition, runtime, serve
 from book._tools.chapters import BuildError
 
-VERSION = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+VERSION = fleetopt.__version__
 
 
 def git(folder, *arguments):
