@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from fleetopt.certified.search import Certified
+from fleetopt.controls import Choices
 from fleetopt.inner.golden import Golden
 from fleetopt.inner.gradient import Gradient
 from fleetopt.mixed import Mixed
@@ -14,6 +15,7 @@ from fleetopt.models.ar1 import ar1_problem
 from fleetopt.models.paper import paper_problem
 from fleetopt.outer.bayesian import Bayesian
 from fleetopt.outer.bisection import Bisection
+from fleetopt.outputs import Ratio
 from fleetopt.problem import MarkovModel, Problem
 from fleetopt.result import Result
 from fleetopt.sampling import SimulatorError
@@ -53,8 +55,8 @@ _LAZY = {
 }
 
 __all__ = [
-    "Bayesian", "Bisection", "Certified", "Golden", "Gradient", "MarkovModel", "Mixed", "Problem", "Result",
-    "Route", "RouteError", "SimulatorError", "Stop", "StoreError", "TrialError", "ar1_problem",
+    "Bayesian", "Bisection", "Certified", "Choices", "Golden", "Gradient", "MarkovModel", "Mixed", "Problem",
+    "Ratio", "Result", "Route", "RouteError", "SimulatorError", "Stop", "StoreError", "TrialError", "ar1_problem",
     "describe_feed", "import_route", "load_route", "load_trials", "paper_problem", "route_problem", "run_trials",
     "simulate_route", "solve", "solve_route", "summarise", "write_report",
 ]  # fmt: skip

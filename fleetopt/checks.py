@@ -2,8 +2,11 @@
 
 import difflib
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from numbers import Real
+from typing import Any
+
+import numpy as np
 
 WAIT = 3600.0  # seconds for which a cluster may have no worker; a batch queue can take that long
 
@@ -32,6 +35,16 @@ def whole(name: str, value: object, low: float = -math.inf, high: float = math.i
     if not real(name, value, low, high).is_integer():
         raise ValueError(f"{name} must be a whole number, not {value}")
     return int(value)  # type: ignore[call-overload,no-any-return]
+
+
+def pair(name: str, ends: Any, convert: Callable[[str, object], Any]) -> tuple[Any, Any]:
+    """Return `ends` as (low, high), each through one of the checks above."""
+    if not isinstance(ends, tuple | list | np.ndarray) or len(ends) != 2:
+        raise ValueError(f"{name} must be a pair (low, high), not {ends!r}")
+    low, high = (convert(f"each end of {name}", end) for end in ends)
+    if low > high:
+        raise ValueError(f"{name} is empty: its ends ({low}, {high}) are reversed")
+    return low, high
 
 
 def workers(jobs: int | None, client: object, wait: float) -> tuple[int | None, float]:

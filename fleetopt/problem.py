@@ -1,20 +1,24 @@
 """The problem: which simulator, which ranges, which limit."""
 
 import inspect
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from fleetopt import checks
+from fleetopt import checks, controls
+from fleetopt.controls import Choices
+from fleetopt.outputs import Measure
 from fleetopt.replications import Replications
 
 Array: TypeAlias = NDArray[np.float64]
 Control: TypeAlias = float | Array
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
-Simulator: TypeAlias = Callable[[Any, int, int, np.random.Generator], ArrayLike]
+Simulator: TypeAlias = Callable[[Any, int, int, np.random.Generator], Any]
 
 MAX_RESOURCE = 10**15  # every b stays exact as a float
 NO_LIMIT = float("nan")  # `limit` follows an optional argument, so it needs a default
@@ -31,7 +35,7 @@ class MarkovModel(Protocol):
     def start(self, b: int, rng: np.random.Generator) -> Any:
         """Return the state of a new run with resource `b`."""
 
-    def advance(self, state: Any, u: Any, b: int, n: int, rng: np.random.Generator) -> tuple[ArrayLike, Any]:
+    def advance(self, state: Any, u: Any, b: int, n: int, rng: np.random.Generator) -> tuple[Any, Any]:
         """Return the next `n` observations and the state after them. `state` may be changed in place."""
 
 
@@ -39,29 +43,30 @@ class MarkovModel(Protocol):
 class Problem:
     """Find the cheapest integer b for which some control u keeps G(u, b) at or under a limit.
 
-    G is the long-run mean of the simulator's observations. If one b is feasible, every dearer b
-    must be too.
+    G is the long-run mean of the simulator's observations. With several limits, one u must meet them all.
+    If one b is feasible, every more costly b must be too.
 
     Parameters
     ----------
     simulate : callable or MarkovModel
-        ``simulate(u, b, n, rng)`` returns `n` independent observations as an array.
+        ``simulate(u, b, n, rng)`` returns `n` independent observations: an array, a `Ratio` of two arrays,
+        or a dict of those with an entry for each limit.
     resources : (int, int)
         The lowest and highest b, both included; at most 10**15 in size.
-    control : (float, float), or a sequence of such pairs, optional
-        The range of u. Without one, u is None. With one pair per coordinate, u is an array; only the
-        gradient methods take that.
-    limit : float
-        The level c that G may not exceed. It must be given.
+    control : (float, float), a sequence of such pairs, or Choices, optional
+        The values of u. Without a control, u is None. With one pair for each coordinate, u is an array.
+    limit : float or dict of str to float
+        The level c that G may not exceed, or one for each named measure. It must be given.
     seek : {"smallest", "largest"}
         Which end of the feasible values of b is wanted.
     gradient : callable or MarkovModel, optional
         A simulator of dG/du, called like `simulate`. It returns shape (n,), or (n, d) for an array u.
     warm_up : int
         Observations that each new run of a Markov model discards.
-    bounds : (float, float), optional
-        The least and greatest values that an observation can take; one outside them is an error.
-        With independent observations they make the certificate exact. Booleans imply (0, 1).
+    bounds : (float, float) or dict of str to such pairs, optional
+        The least and greatest values that an observation, or either part of a `Ratio`, can take; one
+        outside them is an error. With independent observations, a finite top makes "feasible" exact and a
+        finite bottom makes "infeasible" exact; a ratio needs a finite top for both. Booleans imply (0, 1).
     cost : callable, optional
         A known function ``cost(u, b)``. The certified method then returns the cheapest u that it
         could show feasible at the answer, where it would otherwise return the safest.
@@ -69,12 +74,12 @@ class Problem:
 
     simulate: Simulator | MarkovModel
     resources: tuple[int, int]
-    control: tuple[float, float] | Sequence[tuple[float, float]] | None = None
-    limit: float = NO_LIMIT
+    control: Any = None
+    limit: Any = NO_LIMIT
     seek: Literal["smallest", "largest"] = "smallest"
     gradient: Simulator | MarkovModel | None = None
     warm_up: int = 0
-    bounds: tuple[float, float] | None = None
+    bounds: Any = None
     cost: Callable[[Any, int], float] | None = None
 
     @classmethod
@@ -82,11 +87,11 @@ class Problem:
         cls,
         run: Callable[[Any, int, int], Any],
         resources: tuple[int, int],
-        control: tuple[float, float] | Sequence[tuple[float, float]] | None = None,
-        limit: float = NO_LIMIT,
+        control: Any = None,
+        limit: float | Mapping[str, float] = NO_LIMIT,
         seek: Literal["smallest", "largest"] = "smallest",
         *,
-        bounds: tuple[float, float] | None = None,
+        bounds: tuple[float, float] | Mapping[str, tuple[float, float]] | None = None,
         cost: Callable[[Any, int], float] | None = None,
     ) -> "Problem":
         """A problem whose model makes one run a call, as SimPy and Ciw models do.
@@ -94,15 +99,22 @@ class Problem:
         Parameters
         ----------
         run : callable
-            ``run(u, b, seed)`` returns one number, and takes all its randomness from `seed`: an int
-            under 2**32 that is never repeated within a search. The other arguments are those of
-            `Problem`.
+            ``run(u, b, seed)`` returns a number, a `Ratio`, or a dict of those with an entry for each
+            limit. It takes all its randomness from `seed`: an int under 2**32 that is never repeated
+            within a search. The other arguments are those of `Problem`.
         """
         if not callable(run):
             raise ValueError(f"run must be a function (u, b, seed), not {run!r}")
         if not _takes(run, 3):
             raise ValueError("run must take the three arguments (u, b, seed); u is None without a control")
         return cls(Replications(run), resources, control, limit, seek, bounds=bounds, cost=cost)
+
+    @cached_property
+    def measures(self) -> tuple[Measure, ...]:
+        """Each limit, with its name and bounds."""
+        limits = self.limit if isinstance(self.limit, dict) else {None: self.limit}
+        bounds = each_measure("bounds", self.bounds, self.limit, None)
+        return tuple(Measure(*item, *(ends or ())) for item, ends in zip(limits.items(), bounds, strict=True))
 
     @property
     def _kind(self) -> str:
@@ -121,12 +133,30 @@ class Problem:
             raise ValueError(f"cost must be a function (u, b), not {self.cost!r}")
         checks.store(
             self,
-            resources=_range("resources", self.resources, _resource),
-            control=None if self.control is None else _box(self.control),
-            bounds=None if self.bounds is None else _range("bounds", self.bounds, checks.real),
-            limit=checks.real("limit", self.limit),
+            resources=checks.pair("resources", self.resources, _resource),
+            control=controls.checked(self.control),
+            bounds=None if self.bounds is None else _by_name("bounds", self.bounds, _bounds),
+            limit=_by_name("limit", self.limit, checks.real),
             warm_up=checks.whole("warm_up", self.warm_up, 0),
         )
+        each_measure("bounds", self.bounds, self.limit, None)
+
+
+def each_measure(name: str, given: Any, limit: Any, default: Any) -> list[Any]:
+    """A setting for each limit, from one for them all or from a dict that names some of them."""
+    if not isinstance(given, Mapping):
+        return [given] * (len(limit) if isinstance(limit, dict) else 1)
+    if not isinstance(limit, dict):
+        raise ValueError(f"{name} names measures, so limit must name them too: limit={{name: value}}")
+    for key in given:
+        if key not in limit:
+            raise ValueError(f"{name} has an {checks.unknown('measure', key, limit)}")
+    return [given.get(key, default) for key in limit]
+
+
+def tolerances(problem: Problem, tolerance: float | Mapping[str, float]) -> list[float]:
+    """The tolerance of each measure, from the argument of `solve`."""
+    return each_measure("tolerance", _by_name("tolerance", tolerance or 0.0, _tolerance), problem.limit, 0.0)
 
 
 def count(problem: Problem) -> int:
@@ -140,6 +170,12 @@ def resource_at(problem: Problem, rank: int) -> int:
     return low + rank if problem.seek == "smallest" else high - rank
 
 
+def rank_of(problem: Problem, b: int) -> int:
+    """The inverse of `resource_at`."""
+    low, high = problem.resources
+    return b - low if problem.seek == "smallest" else high - b
+
+
 def box(problem: Problem) -> Any:
     """The range of u that a method searches. Without a control it is one point, which the simulator never sees."""
     return problem.control or (0.0, 0.0)
@@ -147,11 +183,13 @@ def box(problem: Problem) -> Any:
 
 def interval(problem: Problem, method: str) -> tuple[float, float]:
     """The range of u, for a method that needs it to be a scalar."""
+    if isinstance(problem.control, Choices):
+        raise ValueError(f"{method} needs a range for u, and cannot take Choices; use the certified method")
     low, high = box(problem)[0], box(problem)[-1]
     if isinstance(low, tuple) or isinstance(high, tuple):
         raise ValueError(
             f"{method} needs a scalar control (low, high); "
-            "for an array u use 'gradient/bayesian' or 'gradient/bisection'"
+            "for an array u use 'certified', 'gradient/bayesian' or 'gradient/bisection'"
         )
     return low, high
 
@@ -183,16 +221,23 @@ def _resource(name: str, value: object) -> int:
     return checks.whole(name, value, -MAX_RESOURCE, MAX_RESOURCE)
 
 
-def _range(name: str, pair: Any, convert: Callable[[str, object], Any]) -> tuple[Any, Any]:
-    if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
-        raise ValueError(f"{name} must be a pair (low, high), not {pair!r}")
-    low, high = (convert(f"each end of {name}", end) for end in pair)
-    if low > high:
-        raise ValueError(f"{name} is empty: its ends ({low}, {high}) are reversed")
+def _tolerance(name: str, value: object) -> float:
+    return checks.real(name, value, 0)
+
+
+def _bounds(name: str, ends: Any) -> tuple[float, float]:
+    def end(name: str, value: Any) -> float:
+        return float(value) if isinstance(value, float) and math.isinf(value) else checks.real(name, value)
+
+    low, high = checks.pair(name, ends, end)
+    if low == math.inf or high == -math.inf:
+        raise ValueError(f"{name} holds no finite number: ({low}, {high})")
     return low, high
 
 
-def _box(control: Any) -> tuple[Any, ...]:
-    if isinstance(control, tuple | list | np.ndarray) and len(control) and np.ndim(control[0]):
-        return tuple(_range(f"control[{i}]", pair, checks.real) for i, pair in enumerate(control))
-    return _range("control", control, checks.real)
+def _by_name(name: str, given: Any, convert: Callable[[str, Any], Any]) -> Any:
+    if not isinstance(given, Mapping):
+        return convert(name, given)
+    if not given or not all(isinstance(key, str) and key for key in given):
+        raise ValueError(f"{name} must name at least one measure, each by a string, not {given!r:.60}")
+    return {key: convert(f"{name}[{key!r}]", value) for key, value in given.items()}

@@ -1,20 +1,15 @@
-"""Models that make one run and return one number a call."""
+"""Models that make one run a call, and the seeds that they are given."""
 
-import inspect
-import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from fleetopt import outputs
+from fleetopt.outputs import Measure, Place
+
 SEEDS = 2**32  # seeds lie below this, which is what numpy's legacy generator and so Ciw accept
-
-
-class SimulatorError(ValueError):
-    """The simulator returned something other than the finite numbers that were asked for."""
 
 
 @dataclass(frozen=True)
@@ -23,46 +18,25 @@ class Replications:
 
     run: Callable[[Any, int, int], Any]
 
-    def __call__(self, u: Any, b: int, n: int, rng: np.random.Generator) -> list[Any]:
-        return self.at_seeds(u, b, Seeds(rng).take(n))
+    def __call__(self, u: Any, b: int, n: int, rng: np.random.Generator) -> Any:
+        return outputs.stacked([self.run(u, b, seed) for seed in Seeds(rng).take(n)], Place(u, b))
 
-    def at_seeds(
-        self, u: Any, b: int, seeds: Iterable[int], bounds: tuple[float, float] | None = None
-    ) -> list[float]:
-        return [self.one(u, b, seed, bounds) for seed in seeds]
+    def at_seeds(self, u: Any, b: int, seeds: Iterable[int], measures: Sequence[Measure]) -> Any:
+        """Some replications, in the form that a plain simulator would return them."""
+        return outputs.stacked([self.one(u, b, seed, measures) for seed in seeds], Place(u, b))
 
-    def one(self, u: Any, b: int, seed: int, bounds: tuple[float, float] | None) -> float:
-        """One replication, checked at once, as the next may take long. A boolean stays a boolean."""
+    def one(self, u: Any, b: int, seed: int, measures: Sequence[Measure]) -> Any:
+        """One replication, checked at once, as the next may take long."""
         try:
             output = self.run(u, b, seed)
         except Exception as error:
-            error.add_note(f"while simulating at {place(u, b, seed)}")
+            error.add_note(f"while simulating at {Place(u, b, seed)}")
             raise
-        if isinstance(output, np.ndarray | np.generic) and output.size == 1 and output.dtype.kind in "biuf":
-            output = output.item()
-        if not isinstance(output, float | Real | Decimal):
-            fault, advice = f"{output!r:.60}", _advice(output)
-        elif not math.isfinite(output):
-            fault = "NaN" if math.isnan(output) else "an infinite value"
-            advice = "Decide what such a run should count as; the mean of no customers is a usual cause"
-        elif bounds and not bounds[0] <= float(output) <= bounds[1]:
-            fault = f"{output}, outside bounds=({bounds[0]:g}, {bounds[1]:g}),"
-            advice = "The bounds must hold for every run"
-        else:
-            return output if isinstance(output, bool) else float(output)
-        raise SimulatorError(f"the simulator returned {fault} at {place(u, b, seed)}. {advice}")
-
-
-def _advice(output: object) -> str:
-    if output is None:
-        return "It must end by returning one number"
-    if inspect.isgenerator(output):
-        return "Pass the function that runs the simulation and returns one number, not a process that yields"
-    return "It must return one real number for the whole run, such as a mean or a share"
+        return outputs.one_run(output, measures, Place(u, b, seed))
 
 
 def place(u: Any, b: int, seed: int | None = None) -> str:
-    return ("" if u is None else f"u={u}, ") + f"b={b}" + ("" if seed is None else f", seed={seed}")
+    return str(Place(u, b, seed))
 
 
 class Seeds:

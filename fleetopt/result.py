@@ -1,13 +1,19 @@
 """What a search returns."""
 
-from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+import json
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, NamedTuple, TypeAlias
 
+from fleetopt import writeup
 from fleetopt.problem import Control
+
+Status: TypeAlias = Literal[
+    "certified", "finished", "budget", "seconds", "interrupted", "running", "assumption"
+]
 
 
 class Draw(NamedTuple):
-    """One call of the simulator: `n` observations at (u, b), and their mean."""
+    """One call of the simulator: `n` observations at (u, b), and their mean (of the first measure)."""
 
     b: int
     u: Control | None
@@ -19,7 +25,7 @@ class Decision(NamedTuple):
     """One verdict on b, after `observations` in all.
 
     `belief` is the Bayesian search's posterior after it, as runs (first b, last b, probability of
-    the run). The run one step past the dear end of the range stands for "no b is feasible".
+    the run). The run one step past the costly end of the range stands for "no b is feasible".
     """
 
     b: int
@@ -52,11 +58,36 @@ class Bound(NamedTuple):
     """A one-sided confidence bound on G(u, b); the other side is infinite."""
 
     b: int
-    u: Any  # a float, or None without a control
+    u: Any  # None without a control
     estimate: float
     lower: float
     upper: float
     observations: int
+
+
+class Estimate(NamedTuple):
+    """All the runs of one measure at (u, b): their mean, or ratio of totals, and an ordinary 95% interval.
+
+    The interval describes those runs. It does not allow for how they were chosen, as a `Bound` does.
+    """
+
+    b: int
+    u: Any
+    measure: str
+    runs: int
+    mean: float
+    low: float
+    high: float
+
+
+class Finding(NamedTuple):
+    """One thing that a search assumed or noticed. The API reference lists the kinds, and their fields."""
+
+    kind: str
+    b: int | None = None
+    u: Any = None
+    measure: str | None = None
+    value: Any = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,11 +98,17 @@ class Result:
     ----------
     b : int or None
         The best answer; None if no b in the range was found feasible.
-    u : float, array or None
+    u : float, array, one of the Choices, or None
         The control that goes with `b`; None if the problem has no control.
     certified : bool
         Whether it is shown, at `confidence`, that `b` is feasible at `u` and that the next cheaper b
         is feasible at no u on a grid of spacing `resolution` (or that no b in range is feasible).
+    status : str
+        Why the search ended: "certified"; "finished", for a method that certifies nothing; "budget",
+        "seconds" or "interrupted", if it was cut short; "assumption", if one was found to fail; and
+        "running", in a callback.
+    findings : tuple of Finding
+        What was assumed, and what spoke against it. `notes` has a sentence for each.
     observations : int
         Everything simulated, warm-up and gradients included.
     message : str
@@ -80,18 +117,23 @@ class Result:
         The lowest and highest b not ruled out as the answer; None if all are. Only the certified
         method rules any out.
     feasible_controls : (float, float) or None
-        A range around `u` in which every grid point is shown feasible at `b`.
+        A range around `u` in which every grid point is shown feasible at `b`. It needs a scalar range.
     bounds : tuple of Bound
-        The evidence for `open_range` and `feasible_controls`.
+        What is proved, behind `open_range` and `feasible_controls`. With several limits a feasible point
+        has a bound for each, in their order, and an infeasible one a bound on the measure last tested.
+    evidence : tuple of Estimate
+        The rows of `table`.
+    question : dict
+        The problem's ranges, limit and bounds, and the arguments of `solve` with the seed and version.
     confidence : float or None
         None for the paper's methods.
-    resolution : float or None
-        The spacing of the grid of u on which the cheaper b was ruled out.
+    resolution : float, tuple of float or None
+        The spacing of the grid of u on which the cheaper b was ruled out, in each coordinate.
     guarantee : {"exact", "approximate", None}
         "exact" if the confidence is a theorem for this search as it ran, given bounded, independent
         observations. "approximate" if it rests on a further assumption, which `message` states. None
         if nothing is claimed.
-    tolerance : float
+    tolerance : float or dict
         The t of `solve`: feasible was shown as G ≤ limit + t, and infeasible as G > limit - t.
     notes : tuple of str
         The sentences of `message` that say what was assumed, and what spoke against it.
@@ -100,17 +142,59 @@ class Result:
     """
 
     b: int | None
-    u: Control | None
+    u: Any
     certified: bool = False
+    status: Status = "finished"
     observations: int
     message: str
     open_range: tuple[int, int] | None
     feasible_controls: tuple[float, float] | None = None
     bounds: tuple[Bound, ...] = field(default=(), repr=False)
     confidence: float | None = None
-    resolution: float | None = None
+    resolution: Any = None
     guarantee: Literal["exact", "approximate"] | None = None
-    tolerance: float = 0.0
+    tolerance: Any = 0.0
     notes: tuple[str, ...] = field(default=(), repr=False)
+    findings: tuple[Finding, ...] = field(default=(), repr=False)
+    evidence: tuple[Estimate, ...] = field(default=(), repr=False, compare=False)
+    question: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
     trace: Trace | None = field(default=None, repr=False, compare=False)
     _search: Any = field(default=None, repr=False, compare=False)
+
+    def __eq__(self, other: object) -> bool:
+        """Field by field, also where u is an array."""
+        compared = [each.name for each in fields(self) if each.compare]
+        return isinstance(other, Result) and self._plain(compared) == other._plain(compared)
+
+    def table(self) -> Any:
+        """A pandas DataFrame with a row for each (b, u, measure): b, u, measure, runs, mean, low, high."""
+        import pandas as pd
+
+        return pd.DataFrame(list(self.evidence), columns=Estimate._fields)
+
+    def plot(self, axes: Any = None) -> Any:
+        """Draw the evidence against b, and return the matplotlib Axes: an array of them for several measures.
+
+        Parameters
+        ----------
+        axes : Axes, or one for each measure, optional
+            Where to draw; by default in a new figure.
+        """
+        return writeup.plot(self.evidence, self.question.get("limit"), self.b, self.u, axes)
+
+    def to_json(self) -> str:
+        """Every field but `trace` as strict JSON, with the seed and fleetopt's version. Infinity becomes null."""
+        record = self._plain([each.name for each in fields(self) if each.name not in ("trace", "_search")])
+        record |= {
+            "seed": record["question"].pop("seed", None),
+            "version": record["question"].pop("version", None),
+        }
+        return json.dumps(record, indent=2, allow_nan=False)
+
+    def _repr_html_(self) -> str:
+        return writeup.html(
+            self.message, self.observations, self.evidence, self.question.get("limit"), self.b, self.u
+        )
+
+    def _plain(self, names: list[str]) -> dict[str, Any]:
+        return {name: writeup.plain(getattr(self, name)) for name in names}

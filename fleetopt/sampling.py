@@ -7,9 +7,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from fleetopt import outputs
+from fleetopt.outputs import Column, Place
+from fleetopt.outputs import SimulatorError as SimulatorError
 from fleetopt.problem import Array, Control, MarkovModel, Problem, Seed
 from fleetopt.replications import Replications, Seeds, place
-from fleetopt.replications import SimulatorError as SimulatorError
 from fleetopt.result import Draw, Trace
 from fleetopt.witnesses import Witnesses
 
@@ -86,6 +88,20 @@ class Run:
             self.warm_up -= part
         return self._simulate(u, n, rng or sampler.rng)
 
+    def observe(self, u: Any, n: int) -> list[Column]:
+        """Return the next `n` observations at `u`, in a column for each measure."""
+        sampler = self.sampler
+        if sampler.used + self.warm_up + n > sampler.budget:
+            raise BudgetSpent
+        while self.warm_up:
+            part = min(self.warm_up, CHUNK)
+            self._call(sampler.problem.simulate, u, part, sampler.rng)
+            sampler.used += part
+            self.warm_up -= part
+        output = self._call(sampler.problem.simulate, u, n, sampler.rng)
+        sampler.used += n
+        return outputs.columns(output, sampler.problem.measures, n, Place(u, self.b))
+
     def _simulate(self, u: Any, n: int, rng: np.random.Generator) -> tuple[Array, Any]:
         sampler, trace = self.sampler, self.sampler.trace
         model: Any = sampler.problem.gradient if self.gradient else sampler.problem.simulate
@@ -129,7 +145,7 @@ class Run:
             seeds = sampler.seeds.take(n)
             if runner:
                 return runner.replicate(u, self.b, seeds)
-            return model.at_seeds(u, self.b, seeds, sampler.problem.bounds)
+            return model.at_seeds(u, self.b, seeds, sampler.problem.measures)
         try:
             if self.markov:
                 return self._advance(model, u, n, rng)

@@ -7,7 +7,7 @@ import sys
 import pytest
 from conftest import ROOT
 
-TYPES = {"checks", "problem", "replications", "result"}
+TYPES = {"checks", "controls", "outputs", "writeup", "problem", "replications", "result"}
 TOOLS = TYPES | {"estimators", "sampling", "verdicts", "witnesses"}
 ALLOWED = {
     "problem": TYPES,

@@ -69,7 +69,7 @@ class Survey:
         return round((u - self.low) / (self.high - self.low) * self.last) if self.last else 0
 
     def threshold(self, feasible: bool) -> float:
-        return self.limit + (self.tolerance if feasible else -self.tolerance)
+        return float(self.limit + (self.tolerance if feasible else -self.tolerance))
 
     @property
     def bounds(self) -> tuple[float, float] | None:

@@ -31,7 +31,7 @@ class Runner(ExitStack):
         self.problem, self.used = problem, 0
         self.tick: Callable[[int], None] | None = None
         self.workers = self.enter_context(workers)
-        self.work = partial(_replicate, problem.simulate, problem.bounds)
+        self.work = partial(_replicate, problem.simulate, problem.measures)
         self.replications: SavedReplications | None = None
         self.calls: SavedCalls | None = None
         self.unsaved: tuple[Any, ...] | None = None
@@ -132,9 +132,9 @@ def _journal(problem: Problem, out: str | os.PathLike[str]) -> SavedReplications
     return SavedReplications(out) if problem._kind == "replications" else SavedCalls(out)
 
 
-def _replicate(model: Any, bounds: tuple[float, float] | None, task: Task) -> float:
+def _replicate(model: Any, bounds: Any, task: Task) -> float:
     assert isinstance(model, Replications)
-    return model.one(*task[1:], bounds)
+    return model.one(*task[1:], bounds)  # type: ignore[no-any-return]
 
 
 def _control(u: Any) -> Any:

@@ -61,7 +61,7 @@ def test_no_method_repeats_a_seed(method, control):
         (np.nan, "NaN .*no customers"),
         (-np.inf, "infinite"),
         ([0.1, 0.2], "one real number"),
-        ({"late": 0.1}, "one real number"),
+        ({"late": 0.1}, "Name its measures"),
         ("0.1", "one real number"),
         (1j, "one real number"),
         ((x for x in ()), "not a process that yields"),

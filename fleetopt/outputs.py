@@ -1,0 +1,186 @@
+"""What a model may return: a number, a `Ratio`, or a dict of those. All of it is checked here."""
+
+import inspect
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fleetopt import checks
+
+ROUNDING = 1e-12  # of the size of the bounds: a value this far past one is taken to lie on it
+
+
+class SimulatorError(ValueError):
+    """The simulator returned something other than the finite numbers that were asked for."""
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """Two totals of one run, such as its late patients and all its patients.
+
+    The risk is the mean numerator over the mean denominator, so a busy day counts for more than a quiet
+    one. The mean of each day's own share is another quantity. The denominator may be 0, but not negative.
+    """
+
+    numerator: Any
+    denominator: Any
+
+
+class Measure(NamedTuple):
+    """One output that has a limit. It has no name if the model returns it alone."""
+
+    name: str | None
+    limit: float
+    low: float = -math.inf
+    high: float = math.inf
+
+
+class Column(NamedTuple):
+    """The observations of one measure. For a ratio, `values` are the numerators."""
+
+    values: NDArray[np.float64]
+    denominators: NDArray[np.float64] | None
+    boolean: bool
+
+
+class Place(NamedTuple):
+    """Where a model was called, as an error names it."""
+
+    u: Any
+    b: int
+    seed: int | None = None
+
+    def __str__(self) -> str:
+        return ", ".join(f"{name}={value}" for name, value in self._asdict().items() if value is not None)
+
+    def fault(self, what: str, advice: str = "", measure: Measure | None = None) -> SimulatorError:
+        """The error for a model that returned `what` here."""
+        named = f" for {measure.name!r}" if measure and measure.name else ""
+        return SimulatorError(f"the simulator returned {what}{named} at {self}{advice and '. '}{advice}")
+
+
+def columns(output: Any, measures: Sequence[Measure], n: int, place: Place) -> list[Column]:
+    """Check the output of a call for `n` observations, and return a column for each measure."""
+    found = []
+    for measure, part in zip(measures, _parts(output, measures, place), strict=True):
+        if isinstance(part, Ratio):
+            top, bottom = (_array(each, measure, n, place) for each in (part.numerator, part.denominator))
+            _check_denominator(bottom.values.min(), measure, place)
+            found.append(Column(top.values, bottom.values, top.boolean and bottom.boolean))
+        else:
+            found.append(_array(part, measure, n, place))
+    return found
+
+
+def one_run(output: Any, measures: Sequence[Measure], place: Place) -> Any:
+    """Check the output of one replication. It keeps its form, with plain floats and booleans in it."""
+    found: dict[str | None, Any] = {}
+    for measure, part in zip(measures, _parts(output, measures, place), strict=True):
+        if isinstance(part, Ratio):
+            top, bottom = (_number(each, measure, place) for each in (part.numerator, part.denominator))
+            _check_denominator(bottom, measure, place)
+            found[measure.name] = Ratio(top, bottom)
+        else:
+            found[measure.name] = _number(part, measure, place)
+    return found.get(None, found)
+
+
+def stacked(runs: Sequence[Any], place: Place) -> Any:
+    """The outputs of `one_run` as one output of their form, with lists in place of numbers."""
+    if isinstance(runs[0], dict):
+        return {name: stacked([run[name] for run in runs], place) for name in runs[0]}
+    ratios = [isinstance(run, Ratio) for run in runs]
+    if not any(ratios):
+        return list(runs)
+    if not all(ratios):
+        raise changed_form(place)
+    return Ratio([run.numerator for run in runs], [run.denominator for run in runs])
+
+
+def changed_form(place: Place) -> SimulatorError:
+    """The error for a measure that is a ratio in some runs only."""
+    return place.fault("a Ratio in some runs and a number in others", "For an empty run, return Ratio(0, 0)")
+
+
+def _parts(output: Any, measures: Sequence[Measure], place: Place) -> list[Any]:
+    """The part of the output that belongs to each measure. A dict may hold more, which has no limit."""
+    names = [measure.name for measure in measures]
+    if names == [None]:
+        if isinstance(output, dict):
+            raise place.fault(f"a dict of {list(output)!r:.80}", "Name its measures: limit={name: value}")
+        return [output]
+    if not isinstance(output, Mapping):
+        raise place.fault(
+            f"{output!r:.60}", f"As limit is a dict, it must return a dict with the keys {names}"
+        )
+    for name in names:
+        if name not in output:
+            advice = f"limit names an {checks.unknown('measure', name, map(str, output))}"
+            raise place.fault(f"no {name!r}", f"The {advice}")
+    return [output[name] for name in names]
+
+
+def _array(part: Any, measure: Measure, n: int, place: Place) -> Column:
+    try:
+        given = np.asarray(part)
+    except ValueError:
+        raise place.fault("a ragged sequence", measure=measure) from None
+    if given.dtype.kind not in "biuf":
+        raise place.fault(f"{part!r:.60} where real numbers were asked for", measure=measure)
+    if given.shape != (n,):
+        advice = (
+            "Return n of them; or, for one run a call, take (u, b, seed) and use Problem.from_replications"
+        )
+        if given.ndim == 0:
+            raise place.fault(f"one number where an array of shape {(n,)} was asked for", advice, measure)
+        advice = "For several measures, return a dict of arrays" if given.ndim > 1 else ""
+        raise place.fault(f"an array of shape {given.shape} where {(n,)} was asked for", advice, measure)
+    values = given.astype(float, copy=False)
+    if measure.low > -math.inf or measure.high < math.inf or not math.isfinite(np.add.reduce(values)):
+        extremes = [float(values.min()), float(values.max())]
+        if [_within(extreme, measure, place) for extreme in extremes] != extremes:
+            values = values.clip(measure.low, measure.high)
+    return Column(values, None, given.dtype == bool)
+
+
+def _number(part: Any, measure: Measure, place: Place) -> float:
+    if isinstance(part, np.ndarray | np.generic) and part.size == 1 and part.dtype.kind in "biuf":
+        part = part.item()
+    if not isinstance(part, float | Real | Decimal):
+        raise place.fault(f"{part!r:.60}", _advice(part), measure)
+    value = _within(float(part), measure, place)
+    return part if isinstance(part, bool) else value
+
+
+def _within(value: float, measure: Measure, place: Place) -> float:
+    """The value, moved on to a bound that rounding has taken it past."""
+    _, _, low, high = measure
+    if not math.isfinite(value):
+        advice = "Decide what such a run should count as; the mean of no customers is a usual cause"
+        raise place.fault("NaN" if math.isnan(value) else "an infinite value", advice, measure)
+    if low <= value <= high:
+        return value
+    nearest, size = min(max(value, low), high), max(abs(end) for end in (low, high) if math.isfinite(end))
+    if abs(value - nearest) > ROUNDING * (size or 1):
+        advice = "The bounds must hold for every observation, and for both parts of a Ratio"
+        raise place.fault(f"{value}, outside bounds=({low:g}, {high:g}),", advice, measure)
+    return nearest
+
+
+def _check_denominator(least: float, measure: Measure, place: Place) -> None:
+    if least < 0:
+        raise place.fault(f"a Ratio with the negative denominator {least}", measure=measure)
+
+
+def _advice(output: object) -> str:
+    if output is None:
+        return "It must end by returning one number"
+    if inspect.isgenerator(output):
+        return "Pass the function that runs the simulation and returns one number, not a process that yields"
+    return "It must return one real number for the whole run, or a Ratio of two totals, or a dict of those"
