@@ -6,7 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import njit
+import numpy as np
+from numba import config, njit
 from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -60,6 +61,8 @@ def compiled(function: Function) -> Function:
 
 def cached(dispatcher: Any) -> Any:
     """In place of numba's ``cache=True``, which fails where its cache is damaged or cannot be written."""
+    if config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return np.errstate(all="ignore")(dispatcher)  # a plain function, whose integers are meant to wrap
     with suppress(RuntimeError, OSError):  # a read-only install, and no writable home
         dispatcher._cache = _Cache(dispatcher.py_func)  # type: ignore[no-untyped-call]
     return dispatcher

@@ -1,5 +1,6 @@
 """The ghost simulator as a Markov model, and a route as a problem."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from fleetopt import checks
 from fleetopt.bus import kernel, traffic
 from fleetopt.bus.kernel import Fleet
 from fleetopt.bus.layout import Flows, layout
-from fleetopt.bus.route import MAX_BUSES, MAX_MINUTES, Route, definition, late_limit
+from fleetopt.bus.route import MAX_BUSES, MAX_MINUTES, Route, definition, hourly_passengers, late_limit
 from fleetopt.problem import Array, Problem
 
 
@@ -21,6 +22,10 @@ class Ghost:
     """
 
     def __init__(self, route: Route) -> None:
+        if not hourly_passengers(route):
+            raise ValueError("the stops have no passengers of their own: take one period, with route.during")
+        if route.periods:
+            warnings.warn("this takes the stops' own passengers, and ignores the periods", stacklevel=3)
         self.route = route
         self.layout, self.flows = layout(route), Flows(route)
         self.destinations = kernel.destinations(self.layout.shares)

@@ -148,23 +148,34 @@ def serve(
     clock: float,
     stream: Word,
 ) -> tuple[float, Word]:
-    """Serve the first `count` buses in the line at stop `s`, and leave their times of leaving in the line."""
+    """Serve the first `count` buses in the line at stop `s`, and leave their times of leaving in the line.
+
+    The waits of a bus's passengers end at the time `served`.
+    """
     moving, stops, riders = fleet.traffic, fleet.stops, fleet.riders
-    rate, dwell, capacity = route.rate[s], route.dwell[s], route.capacity
+    rate, dwell, capacity, terminal = route.rate[s], route.dwell[s], route.capacity, route.terminal[s]
     boarded, judged, now = stops[BOARDED, s], stops[JUDGED, s], stops[LEFT, s]
     late_minutes, waited, offered, carried, full = 0.0, 0.0, 0, 0, 0
     for rank in range(count):
         bus = moving.lines[s, rank]
-        moving.released[s] = released = traffic.release(route, moving, s, rank, headway)
-        now = max(now, released)
-        stay = now + dwell
-        now += riders[bus, s] * route.alighting
+        alighting = riders[bus, s] * route.alighting
+        if (
+            terminal
+        ):  # `released` is when the first berth is free, and `now` when the last bus left the second
+            moving.released[s] = unloaded = max(moving.times[s, rank], moving.released[s]) + alighting
+            due, now = now + headway, max(now, unloaded + route.layover[s])
+            stay, served = max(now + dwell, due), max(now, due)
+        else:
+            moving.released[s] = released = traffic.release(route, moving, s, rank, headway)
+            now = max(now, released)
+            stay = now + dwell
+            served = now = now + alighting
         free = seats = capacity - fleet.loads[bus] + riders[bus, s]
         riders[bus, s] = 0
         if rate > 0:
-            opens, before = now, boarded
+            before = boarded
             # Whoever came before the deadline and is still here is late, whichever bus takes them.
-            deadline = opens - route.max_wait
+            deadline = served - route.max_wait
             late = max(deadline - max(before, judged), 0.0)
             judged = deadline
             late_minutes += late
@@ -172,8 +183,8 @@ def serve(
             boarded, now, free, clock, stream = board(
                 before, now, stay, seats, rate, route.boarding, clock, stream
             )
-            queued = min(boarded, opens) - before
-            waited += queued * (opens - before - queued / 2)
+            queued = min(boarded, served) - before
+            waited += queued * (served - before - queued / 2)
             stream = seat(where, riders, s, bus, seats - free, stream)
         moving.times[s, rank] = now = max(now, stay)
         fleet.loads[bus] = capacity - free
@@ -208,12 +219,12 @@ def run(
     a few more loops may end than were asked for.
     """
     moving, last = fleet.traffic, len(route.rate)
-    checkpoint = moving.checkpoint
+    checkpoint, spacing = moving.checkpoint, route.dispatch * headway
     goal = checkpoint[LOOPS] + loops if window == 0 else np.inf
     while checkpoint[LOOPS] < goal:
         while checkpoint[SENT] < min(checkpoint[READY], goal - checkpoint[LOOPS]):
             rank = int(checkpoint[SENT])
-            bus, departure = moving.lines[last, rank], traffic.release(route, moving, last, rank, headway)
+            bus, departure = moving.lines[last, rank], traffic.release(route, moving, last, rank, spacing)
             if window > 0:
                 slot = max((departure - checkpoint[WINDOW_START]) / window, 0.0)
                 if slot >= len(late_by_window):

@@ -27,6 +27,8 @@ class Layout(NamedTuple):
     alighting: float
     max_wait: float
     overtaking: bool
+    terminal: NDArray[np.bool_]
+    dispatch: float  # the share of the headway that the checkpoint keeps: 1, or 0 on a route with a terminal
 
 
 def layout(route: Route) -> Layout:
@@ -41,6 +43,7 @@ def layout(route: Route) -> Layout:
         if stop.travel_sd_minutes is not None:
             spread[s] = stop.travel_sd_minutes
     spread[spread <= STEADY * travel] = 0.0
+    terminal = np.array([stop.terminal for stop in stops])
     return Layout(
         travel=travel,
         spread=spread,
@@ -54,6 +57,8 @@ def layout(route: Route) -> Layout:
         alighting=route.alighting_seconds / 60,
         max_wait=route.max_wait_minutes,
         overtaking=route.overtaking and bool(spread.any()),  # on fixed legs no bus can gain on another
+        terminal=terminal,
+        dispatch=float(not terminal.any()),
     )
 
 
@@ -64,13 +69,16 @@ class Flows:
         self.route, arrays = route, layout(route)
         trips = arrays.rate[:, None] * arrays.shares
         # Riders per minute on each leg: those who pass the checkpoint, plus boardings, less alightings.
-        peak = float((np.tril(trips).sum() + np.cumsum(trips.sum(axis=1) - trips.sum(axis=0))).max())
+        self.alighting = trips.sum(axis=0)
+        self.riding = np.tril(trips).sum() + np.cumsum(trips.sum(axis=1) - self.alighting)
+        peak = float(self.riding.max())
         self.full_headway = route.capacity / peak if peak > 0 else math.inf  # the busiest leg fills every bus
         self.work = float(arrays.rate.sum()) * (arrays.boarding + arrays.alighting)  # buses standing at stops
         self.empty_loop = empty_loop_minutes(route)
         self.empty_cycle = self.empty_loop + route.layover_minutes  # from one departure to the bus's next
         # A stop serves one bus at a time, so no fleet helps where the doors alone need all of its time.
-        doors = trips.sum(axis=1) * arrays.boarding + trips.sum(axis=0) * arrays.alighting
+        on, off = trips.sum(axis=1) * arrays.boarding, self.alighting * arrays.alighting
+        doors = np.where(arrays.terminal, np.maximum(on, off), on + off)  # a terminal has a berth for each
         self.jammed = [stop.name for stop, share in zip(route.stops, doors, strict=True) if share >= 1]
 
     def natural_headway(self, buses: int) -> float:

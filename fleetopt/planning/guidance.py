@@ -49,7 +49,7 @@ def rough_late_share(route: Route, headways: Array) -> Array:
     no more irregular than an exponential one. The late share at a stop is then E[(gap - wait)+] / E[gap].
     """
     arrays, variance, variances = layout(route), 0.0, []
-    for spread, held in zip(arrays.spread[:-1], arrays.hold[:-1], strict=True):
+    for spread, held in zip(arrays.spread[:-1], arrays.hold[:-1] | arrays.terminal, strict=True):
         variance = 0.0 if held else variance + 2 * spread**2
         variances.append(variance)
     mean, wait = headways[:, None], route.max_wait_minutes + arrays.dwell

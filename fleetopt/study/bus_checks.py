@@ -87,12 +87,13 @@ def random_service(rng: np.random.Generator) -> tuple[Route, int, float]:
             travel_minutes=rng.uniform(1, 5),
             travel_sd_minutes=sometimes(0.2, 3, chance=0.3) or None,
             layover_minutes=sometimes(0.5, 3, chance=0.25),
-            hold=rng.random() < 0.25,
+            hold=kind < 0.2,
+            terminal=kind > 0.8,
             min_dwell_minutes=sometimes(0.3, 1.5),
             passengers_per_hour=rng.uniform(10, 50),
             destinations={other: rng.uniform(0.1, 1) for other in names if other != name},
         )
-        for name in names
+        for name, kind in zip(names, rng.random(len(names)), strict=True)
     )
     buses, cv = int(rng.integers(2, 7)), sometimes(0.1, 0.6, chance=0.4)
     route = Route(
@@ -128,6 +129,7 @@ def rules_used(route: Route) -> dict[str, bool]:
         "travel_sd_minutes": any(stop.travel_sd_minutes for stop in route.stops),
         "layover_minutes": any((route.layover_minutes, *(stop.layover_minutes for stop in route.stops))),
         "hold": any(stop.hold for stop in route.stops),
+        "terminal": any(stop.terminal for stop in route.stops),
         "min_dwell_minutes": any(stop.min_dwell_minutes for stop in route.stops),
     }
 

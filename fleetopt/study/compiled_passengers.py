@@ -54,7 +54,7 @@ def _run(
     goal = checkpoint[LOOPS] + loops
     while checkpoint[LOOPS] < goal:
         for rank in range(int(min(checkpoint[READY], goal - checkpoint[LOOPS]))):
-            traffic.depart(moving, traffic.release(route, moving, last, rank, headway))
+            traffic.depart(moving, traffic.release(route, moving, last, rank, route.dispatch * headway))
         stream, place, count = draws.seed(rng), last, int(checkpoint[SENT])
         for s in range(last + 1):
             stream = traffic.move(route, moving, place, count, log, stream)
@@ -69,11 +69,17 @@ def _run(
             )
             for rank in range(count):
                 bus = moving.lines[s, rank]
-                moving.released[s] = released = traffic.release(route, moving, s, rank, headway)
-                now = max(now, released)
-                stay = now + dwell
-                now += riders[bus, s] * route.alighting
-                deadline, load = now - route.max_wait, fleet.loads[bus] - riders[bus, s]
+                alighting = riders[bus, s] * route.alighting
+                if route.terminal[s]:
+                    moving.released[s] = unloaded = max(moving.times[s, rank], moving.released[s]) + alighting
+                    due, now = now + headway, max(now, unloaded + route.layover[s])
+                    stay, waits_end = max(now + dwell, due), max(now, due)
+                else:
+                    moving.released[s] = released = traffic.release(route, moving, s, rank, headway)
+                    now = max(now, released)
+                    stay = now + dwell
+                    waits_end = now = now + alighting
+                deadline, load = waits_end - route.max_wait, fleet.loads[bus] - riders[bus, s]
                 riders[bus, s] = 0
                 while load < route.capacity and arrival <= max(now, stay):
                     now = max(now, arrival) + route.boarding

@@ -29,6 +29,7 @@ class _World(NamedTuple):
     latest: Array  # [place]: when the bus that last set off for it is due
     released: Array  # [place]
     left: Array  # [stop]
+    unloaded: Array  # [stop]: when a terminal's first berth is free
 
 
 def totals(
@@ -53,6 +54,7 @@ def totals(
         latest=np.zeros(stops + 1),
         released=np.full(stops + 1, -np.inf),
         left=np.zeros(stops),
+        unloaded=np.zeros(stops),
     )
     # A guide table: where to start the search for a destination, so that it takes a step or two.
     cumulative = arrays.shares.cumsum(axis=1)
@@ -121,20 +123,28 @@ def _run(
         s = world.place[bus]
         now = world.due[bus] + route.layover[s]
         if route.hold[s]:
-            world.released[s] = now = max(now, world.released[s] + headway)
+            gap = route.dispatch * headway if s == checkpoint else headway
+            world.released[s] = now = max(now, world.released[s] + gap)
         if s == checkpoint:
             world.departed[bus] = now
         else:
-            now = max(now, world.left[s])
-            stay, arrival = now + route.dwell[s], world.first_in_line[s]
-            opens = now = now + riders[bus, s] * route.alighting
+            alighting, arrival = riders[bus, s] * route.alighting, world.first_in_line[s]
+            if route.terminal[s]:
+                world.unloaded[s] = max(world.due[bus], world.unloaded[s]) + alighting
+                now = max(world.unloaded[s] + route.layover[s], world.left[s])
+                waits_end = max(now, world.left[s] + headway)
+                stay = max(now + route.dwell[s], waits_end)
+            else:
+                now = max(now, world.left[s])
+                stay = now + route.dwell[s]
+                waits_end = now = now + alighting
             load, riders[bus, s] = riders[bus, -1] - riders[bus, s], 0
             while load < route.capacity and arrival <= max(now, stay):
                 now, load = max(now, arrival) + route.boarding, load + 1
                 if arrival >= begun:
                     sums[PASSENGERS] += 1
-                    sums[LATE] += opens - arrival > route.max_wait
-                    sums[WAITED] += max(opens - arrival, 0.0)
+                    sums[LATE] += waits_end - arrival > route.max_wait
+                    sums[WAITED] += max(waits_end - arrival, 0.0)
                 chance = rng.random()
                 destination = guide[s, int(chance * guide.shape[1])]
                 while cumulative[s, destination] <= chance:

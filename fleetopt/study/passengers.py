@@ -41,6 +41,7 @@ class _Platform(_Place):
             env, stop.travel_minutes, sd if own is None else own, stop.layover_minutes, stop.hold
         )
         self.stop, self.berth = stop, simpy.Resource(env)
+        self.first_berth, self.left = simpy.Resource(env), -math.inf  # of a terminal
         self.queue: deque[tuple[float, str]] = deque()
         self.newcomer: simpy.Event | None = None  # awaited by a bus that stands empty-handed
 
@@ -56,7 +57,8 @@ class _World:
 
         self.platforms = [_Platform(env, stop, sd(stop.travel_minutes)) for stop in route.stops]
         back = route.return_minutes
-        self.checkpoint = _Place(env, back, sd(back), route.layover_minutes, hold=True)
+        held = not any(stop.terminal for stop in route.stops)
+        self.checkpoint = _Place(env, back, sd(back), route.layover_minutes, held)
         self.waits: list[tuple[float, float]] = []  # arrival, wait
         self.loops: list[tuple[float, float]] = []  # departure, duration
         self.goal, self.done = loops, env.event()
@@ -78,7 +80,8 @@ class _World:
 
     def bus(self) -> Process:
         env, riders = self.env, Counter[str]()
-        yield from self.hold(self.checkpoint)
+        if self.checkpoint.hold:
+            yield from self.hold(self.checkpoint)
         while True:
             departure, turns = env.now, {}
             for place in [*self.platforms, self.checkpoint]:
@@ -86,10 +89,8 @@ class _World:
                 place.passed = turns[place][1]
             for platform in self.platforms:
                 yield self.travel(platform)
-                yield from self.enter(platform, *turns[platform])
-                with platform.berth.request() as free:
-                    yield free
-                    yield from self.serve(platform, riders)
+                visit = self.turn_round if platform.stop.terminal else self.call
+                yield from visit(platform, riders, *turns[platform])
             yield self.travel(self.checkpoint)
             self.loops.append((departure, env.now - departure))
             if len(self.loops) == self.goal:
@@ -103,11 +104,14 @@ class _World:
     def enter(self, place: _Place, ahead: simpy.Event, mine: simpy.Event) -> Process:
         if place.layover:
             yield self.env.timeout(place.layover)
+        yield from self.follow(ahead, mine)
+        if place.hold:
+            yield from self.hold(place)
+
+    def follow(self, ahead: simpy.Event, mine: simpy.Event) -> Process:
         if not self.route.overtaking:
             yield ahead
             mine.succeed()
-        if place.hold:
-            yield from self.hold(place)
 
     def hold(self, place: _Place) -> Process:
         with place.gate.request() as first:
@@ -115,15 +119,39 @@ class _World:
             yield self.env.timeout(max(place.released + self.headway - self.env.now, 0))
             place.released = self.env.now
 
-    def serve(self, platform: _Platform, riders: Counter[str]) -> Process:
-        env, route = self.env, self.route
-        dwell = env.timeout(platform.stop.min_dwell_minutes)
-        yield env.timeout(riders.pop(platform.stop.name, 0) * route.alighting_seconds / 60)
-        opened, load = env.now, riders.total()
+    def call(self, platform: _Platform, riders: Counter[str], *turn: simpy.Event) -> Process:
+        yield from self.enter(platform, *turn)
+        with platform.berth.request() as free:
+            yield free
+            dwell = self.env.timeout(platform.stop.min_dwell_minutes)
+            yield self.alight(platform, riders)
+            yield from self.board(platform, riders, dwell, self.env.now)
+
+    def turn_round(self, platform: _Platform, riders: Counter[str], *turn: simpy.Event) -> Process:
+        env = self.env
+        yield from self.follow(*turn)
+        with platform.first_berth.request() as free:
+            yield free
+            yield self.alight(platform, riders)
+        yield env.timeout(platform.layover)
+        with platform.berth.request() as free:
+            yield free
+            held = max(platform.left + self.headway - env.now, 0)
+            dwell = env.timeout(max(held, platform.stop.min_dwell_minutes))
+            yield from self.board(platform, riders, dwell, env.now + held)
+            platform.left = env.now
+
+    def alight(self, platform: _Platform, riders: Counter[str]) -> simpy.Event:
+        return self.env.timeout(riders.pop(platform.stop.name, 0) * self.route.alighting_seconds / 60)
+
+    def board(
+        self, platform: _Platform, riders: Counter[str], dwell: simpy.Event, waits_end: float
+    ) -> Process:
+        env, route, load = self.env, self.route, riders.total()
         while load < route.capacity and (platform.queue or not dwell.processed):
             if platform.queue:
                 arrival, destination = platform.queue.popleft()
-                self.waits.append((arrival, max(opened - arrival, 0)))
+                self.waits.append((arrival, max(waits_end - arrival, 0)))
                 riders[destination] += 1
                 load += 1
                 yield env.timeout(route.boarding_seconds / 60)

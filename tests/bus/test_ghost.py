@@ -1,5 +1,7 @@
 import copy
 import os
+import subprocess
+import sys
 from functools import partial
 
 import numpy as np
@@ -51,9 +53,37 @@ def test_the_reference_table_is_met(row):
         assert abs(runs["wait"].mean() - row.mean_wait) < 4 * widen * stats.sem(runs["wait"]) + 0.005
 
 
+@pytest.mark.parametrize(
+    ("buses", "headway", "late", "error", "wait"),
+    [
+        (7, 4.5, 0.0262, 1e-4, 1.791),
+        (6, 5.3, 0.0687, 2e-4, 2.116),
+        (8, 3, 0.411, 5e-4, 6.329),
+        (9, 6, 0.1111, 1e-4, 2.285),
+    ],
+)
+def test_the_reference_values_with_a_terminal_are_met(buses, headway, late, error, wait):
+    trial = partial(bus_checks.interval_trial, fleetopt.load_route("car-park"), buses, headway, 100_000)
+    runs = repeat(trial, 10, seed=0, jobs=1)
+    ours = stats.sem(runs["late"])
+    assert abs(runs["late"].mean() - late) < 4 * np.hypot(ours, error)
+    assert abs(runs["wait"].mean() - wait) < 4 * np.hypot(1, error / ours) * stats.sem(runs["wait"]) + 0.0005
+
+
+def test_the_ghost_runs_alike_without_the_compiler():
+    program = "from fleetopt import simulate_route, load_route\n"
+    program += "print(simulate_route(load_route('car-park'), 7, 4.5, loops=300, rng=0).late_share)"
+    plain = subprocess.check_output(
+        [sys.executable, "-W", "error", "-c", program], env=os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    )
+    compiled = simulate_route(fleetopt.load_route("car-park"), 7, 4.5, loops=300, rng=0)
+    assert float(plain) == pytest.approx(compiled.late_share)
+
+
 def test_simpy_agrees_on_random_routes():
     runs = repeat(partial(bus_checks.against_simpy, 3000), 14, seed=0, jobs=1)
-    assert runs[list(bus_checks.rules_used(fleetopt.load_route("two-ends")))].sum().between(2, 13).all()
+    assert (runs[list(bus_checks.rules_used(fleetopt.load_route("two-ends")))].sum() >= 2).all()
+    assert runs["terminal"].sum() <= 12
     assert (runs["full"] > 0.1).sum() >= 8
     for column in ("late", "wait", "loop"):
         assert runs[column].notna().all()
@@ -181,7 +211,9 @@ def test_buses_keep_their_order_and_their_headway(seed):
     times = trajectories(route.replace(overtaking=False, layover_minutes=0), buses, headway, 30, seed)
     assert (np.diff(times, axis=1) >= 0).all()
     assert (np.diff(times[:, 2:-1:2], axis=0) >= 0).all()
-    earliest = np.maximum(times[:-buses, -1], times[buses - 1 : -1, 0] + headway)
+    terminals = [2 * s + 2 for s, stop in enumerate(route.stops) if stop.terminal]
+    assert (np.diff(times[:, terminals], axis=0) >= headway - 1e-9).all()
+    earliest = np.maximum(times[:-buses, -1], times[buses - 1 : -1, 0] + headway * (not terminals))
     assert times[buses:, 0] == pytest.approx(earliest)
 
 
@@ -190,7 +222,7 @@ def test_buses_that_pass_are_served_in_order_of_arrival(seed):
     route, buses, headway = bus_checks.random_service(np.random.default_rng(seed))
     times, bus = journeys(route.replace(overtaking=True), buses, headway, 60, seed)
     assert (np.diff(times, axis=1) >= 0).all()
-    assert (np.diff(times[:, 0]) >= headway - 1e-9).all()
+    assert (np.diff(times[:, 0]) >= headway * Ghost(route).layout.dispatch - 1e-9).all()
     for s, stop in enumerate(route.stops):
         arrived, left = times[np.lexsort(times[:, [2 * s + 2, 2 * s + 1]].T), 2 * s + 1 : 2 * s + 3].T
         assert (np.diff(left) >= stop.min_dwell_minutes - 1e-9).all()

@@ -31,7 +31,12 @@ def call(capsys, tmp_path, monkeypatch):
 
 
 def test_an_example_is_listed_printed_and_simulated(call, tmp_path):
-    assert re.findall(r"^\S+", call("example")[1], re.M) == ["five-lots", "three-lots", "two-ends"]
+    assert re.findall(r"^\S+", call("example")[1], re.M) == [
+        "car-park",
+        "five-lots",
+        "three-lots",
+        "two-ends",
+    ]
     (tmp_path / "r.toml").write_text(call("example three-lots")[1])
     status, out, err = call("simulate r.toml --buses 7 --headway 8 --loops 2e4 --json")
     found = json.loads(out)
