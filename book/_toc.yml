@@ -21,7 +21,9 @@ parts:
     numbered: true
     chapters:
       - file: corrections
+      - file: fit
       - file: explained
+      - file: sweeps
       - file: ledger
       - file: rivals
       - file: applications

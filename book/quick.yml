@@ -4,6 +4,7 @@ inner: {trials: 30}
 lemma1: {trials: 4}
 lemma2: {trials: 200}
 table1: {trials: 60, side_trials: 8, sweep_trials: 4, sweep_batch_sizes: [100, 1000], growth_batch_sizes: [1, 100, 10000]}
+fit: {trials: 60, pool_trials: 8}
 explained: {trials: 60, limit_trials: 30, positions: 4}
 certified: {trials: 20, suite_trials: 2, suite_budget: 2000000, hard_trials: 2, hard_budget: 3000000}
 rivals: {trials: 4, certified_trials: 1, batch_sizes: [100, 1000], budgets: [50000], optuna_trials: 2, evaluations: 30, route_trials: 1, route_budget: 100000}

@@ -10,6 +10,7 @@ lemma2: {window: 2, path_lengths: [1], correlation: 0, batch_size: 1, steps: [0.
 bus_model: {route: two-ends, loops: 1000, random_routes: 1, simpy_loops: 300, coverage_trials: 2, coverage_loops: 100}
 speed: {ghost_loops: 3000, simpy_loops: 200, crowding: 1, solves: 1, table_trials: 1, scale_trials: 1}
 table1: {limit: 2.5, trials: 1, accept: lower, batch_size: 1, narrow: [80, 97], side_trials: 1, sweep_trials: 1, sweep_batch_sizes: [5, 5], sweep_alphas: [0.4], growth_batch_sizes: [3]}
+fit: {trials: 1, pool_trials: 1}
 explained: {limit: 3.333, alpha: 0.3, trials: 2, limit_trials: 2, positions: 2}
 applications: {calls_per_minute: 1, talk_minutes: 1, late_limit: 0.4, toxic_limit: 0.05, tolerances: [0.2], shift_budget: 100, dose_trials: 2, check_shifts: 4}
 rivals: {trials: 1, batch_sizes: [7, 7], budgets: [2000000, 500], optuna_trials: 1, evaluations: 1, route_trials: 1, route_budget: 50}

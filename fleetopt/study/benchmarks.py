@@ -1,8 +1,10 @@
 """Times and memory, each measured beside its baseline in one process."""
 
+import hashlib
 import time
 import tracemalloc
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -111,6 +113,14 @@ def simulators(route: Route, buses: int, headway: float, loops: dict[str, int], 
 
 def _seed(rng: np.random.Generator) -> int:
     return int(rng.integers(2**32))
+
+
+def free_cores() -> float:
+    """How much of two cores this process gets at present: CPU time over elapsed time, with two threads kept busy."""
+    began = time.perf_counter()
+    with ThreadPoolExecutor(2) as pool:  # hashing releases the interpreter's lock
+        seconds, _ = cpu(lambda: list(pool.map(hashlib.sha512, 40 * [bytes(10**7)])))
+    return seconds / (time.perf_counter() - began)
 
 
 def table_1_seconds(trials: int, seed: int) -> dict[int, float]:

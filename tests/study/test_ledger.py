@@ -51,6 +51,17 @@ def window(long, short):
     }
 
 
+def gaps(printed, true):
+    return {
+        "gap to the printed path": estimate(printed, 0.001),
+        "gap to the true path": estimate(true, 0.001),
+    }
+
+
+def variances(largest, smallest):
+    return {"variance by the largest rule": largest, "variance by the smallest rule": smallest}
+
+
 PCS = "as run: golden/bayesian PCS"
 PUBLISHED = rows("MSE", 2.092, 1.855, 5.005, 9.886) | rows("PCS", 0.27, 0.298, 0.031, 0.194, error=0.005)
 
@@ -82,14 +93,20 @@ PUBLISHED = rows("MSE", 2.092, 1.855, 5.005, 9.886) | rows("PCS", 0.27, 0.298, 0
         ("rejects a feasible", rejection(0, 0), ledger.UNDECIDED),  # a test that passes everything
         ("rejects a feasible", whole_test(1), ledger.REPRODUCED),
         ("rejects a feasible", whole_test(0.8), ledger.DIFFERS),
-        ("Apart from that", window(1, 0.57), ledger.IN_PART),
-        ("Apart from that", window(1, 1.01), ledger.REPRODUCED),
+        ("Apart from that", window(1, 0.57), ledger.REPRODUCED),  # the paper assumes long batches
+        ("Apart from that", window(0.8, 1), ledger.DIFFERS),
+        ("differential equation", gaps(0.03, -0.002), ledger.DIFFERS),
+        ("differential equation", gaps(0.002, -0.03), ledger.REPRODUCED),
+        ("differential equation", gaps(0.003, 0.002), ledger.UNDECIDED),
         ("A moving u", {"bias order on the example": estimate(1.1, 0.02)}, ledger.REPRODUCED),
         ("A moving u", {"bias order on the example": estimate(0.5, 0.02)}, ledger.DIFFERS),
         ("A moving u", {"smallest step": 0.1}, ledger.UNDECIDED),
-        ("speeds", {"ghost over compiled": 1.0, "ghost over compiled, crowded": 9.0}, ledger.IN_PART),
-        ("is exact", {"worst difference from SimPy": 6.0}, ledger.DIFFERS),
-        ("derivative", {"pathwise slope": estimate(0.276, 0.001), "exact slope": 0.275}, ledger.DIFFERS),
+        ("speeds", {"ghost over compiled": 9.0, "ghost over compiled, crowded": 9.0}, ledger.UNCHECKABLE),
+        ("is exact", {"worst difference from SimPy": 1.0}, ledger.UNCHECKABLE),
+        ("derivative", {"pathwise slope": estimate(0.276, 0.001), "exact slope": 0.275}, ledger.REPRODUCED),
+        ("derivative", {"pathwise slope": estimate(0.29, 0.001), "exact slope": 0.275}, ledger.DIFFERS),
+        ("arg max", variances(0.09, 2), ledger.REPRODUCED),
+        ("arg max", variances(2, 0.09), ledger.DIFFERS),
         ("The solution", {}, ledger.REPRODUCED),
     ],
 )
@@ -107,5 +124,5 @@ def test_every_claim_states_its_test_and_the_tally_counts_them_all():
     assert all(claim.test for claim in ledger.CLAIMS)
     assert (
         ledger.tally({})
-        == f"1 is reproduced and {len(ledger.CLAIMS) - 1} await a chapter that has not been run"
+        == f"1 is reproduced, 2 cannot be checked and {len(ledger.CLAIMS) - 3} await a chapter that has not been run"
     )

@@ -1,12 +1,10 @@
-"""The paper's claims outside its experiment, and its statements about the example."""
-
-from scipy import stats
+"""The paper's claims that need no fitted setting. Each is judged as it is meant, with any slip of the pen corrected."""
 
 from fleetopt.models import paper
 from fleetopt.study import paper_runs, published
 from fleetopt.study.ledger.evidence import (
     DIFFERS,
-    ERRORS,
+    UNCHECKABLE,
     UNDECIDED,
     Claim,
     Found,
@@ -19,8 +17,6 @@ from fleetopt.study.ledger.evidence import (
     together,
 )
 
-SIMPY_DEGREES = 19  # of freedom, in each standard error of the comparison with SimPy
-SPEED_UP = 2  # the least ratio that we would call a speed-up, and well beyond the noise of a timing
 SECOND_ORDER = 1.9  # a slope between two small values of α is not quite its limit
 FIRST_ORDER = 0.75  # midway between a rate of γ and one of √γ
 ABOUT = 1.5  # how far above α a rate may be and still be "about α"
@@ -28,24 +24,8 @@ VARIANCE_RESOLUTION = 0.1  # as a share of the variance
 SLOPE_RESOLUTION = 0.05  # about a fifth of the slope that is estimated
 
 
-def _ghost_is_exact(found: Found) -> Judgement:
-    """The largest of many differences needs a wider threshold than one does, here Bonferroni's."""
-    worst, counted = found("worst difference from SimPy"), "differences from SimPy"
-    count = found(counted) if counted in found.findings else 1
-    allowed = stats.t.isf(stats.norm.sf(ERRORS) / count, SIMPY_DEGREES)
-    text = f"the two are at worst {worst:.1f} standard errors apart, where chance allows {allowed:.1f}"
-    return text, holds(worst < allowed)
-
-
-def _ghost_is_fast(found: Found) -> Judgement:
-    usual, crowded = found("ghost over compiled"), found("ghost over compiled, crowded")
-    text = (
-        f"our ghost is {usual:.1f} times as fast as our best simulation of single passengers at usual demand, "
-        f"and {crowded:.0f} times as fast in crowds"
-    )
-    if "ghost over SimPy" in found.findings:
-        text += f". It is {found('ghost over SimPy'):,.0f} times as fast as SimPy"
-    return text, together(holds(ratio > SPEED_UP) for ratio in (usual, crowded))
+def _authors_ghost(_: Found) -> Judgement:
+    return "we can test only a ghost model of our own", UNCHECKABLE
 
 
 def _plain_bisection(found: Found) -> Judgement:
@@ -55,7 +35,20 @@ def _plain_bisection(found: Found) -> Judgement:
 
 def _backtracking(found: Found) -> Judgement:
     order = found("slope, backtracking, α′ = α/2")
-    return f"the exact chance of an error, with α′ = α/2, has order {order:.2f}", holds(order > SECOND_ORDER)
+    text = f"the exact chance, with α′ = α/2, has order {order:.2f}"
+    if (other := "slope, backtracking, 101 answers") in found.findings:
+        text += f". On 101 answers, which the lemma does not cover, it has order {found(other):.2f}"
+    return text, holds(order > SECOND_ORDER)
+
+
+def _limiting_path(found: Found) -> Judgement:
+    """Any step size leaves some gap, so the printed path is judged against the one that we derive."""
+    printed, ours = found["gap to the printed path"], found["gap to the true path"]
+    return (
+        f"the mean control is {shown(printed, '.4f')} from that path, "
+        f"and {shown(ours, '.4f')} from the path that allows for the stopping test",
+        positive(abs(ours.value) - abs(printed.value), printed.error + ours.error),
+    )
 
 
 def _drift(found: Found) -> Judgement:
@@ -68,11 +61,11 @@ def _drift(found: Found) -> Judgement:
 
 
 def _window(found: Found) -> Judgement:
-    long, short = (found[f"window variance, {size} batches"] for size in ("long", "short"))
+    """The paper assumes long batches, so short ones are no test of it."""
+    ratio = found["window variance, long batches"]
     return (
-        f"on a correlated chain, the ratio of the two is {shown(long, '.2f')} with long batches, "
-        f"and {shown(short, '.2f')} with short ones",
-        together(equal(each.value - 1, each.error, VARIANCE_RESOLUTION) for each in (long, short)),
+        f"on a correlated chain with long batches, the ratio of the two is {shown(ratio, '.2f')}",
+        equal(ratio.value - 1, ratio.error, VARIANCE_RESOLUTION),
     )
 
 
@@ -89,8 +82,8 @@ def _rejection(found: Found) -> Judgement:
         right, wrong = found["(5) passes the answer"], found("(5) passes two past the answer")
         parts.append(positive(ABOUT * alpha - (1 - right.value), right.error))
         text += (
-            f". The whole test rejects the answer in {1 - right.value:.1%} of its runs. "
-            f"It rejects the infeasible b in {1 - wrong:.1%}, on which the paper makes no claim"
+            f". The whole test rejects the answer in {1 - right.value:.1%} of its runs, "
+            f"and that infeasible b in {1 - wrong:.1%}"
         )
     return text, DIFFERS if DIFFERS in parts else together(parts)
 
@@ -98,16 +91,16 @@ def _rejection(found: Found) -> Judgement:
 def _sampling_rule(found: Found) -> Judgement:
     printed, ours = found("variance by the smallest rule"), found("variance by the largest rule")
     return (
-        f"in our example it leaves a variance of {printed:.3f}, and the arg max, which is meant, leaves {ours:.3f}",
-        holds(printed <= ours),
+        f"in our example it leaves a variance of {ours:.3f}, and the arg min {printed:.3f}",
+        holds(ours < printed),
     )
 
 
-def _printed_derivative(found: Found) -> Judgement:
+def _derivative(found: Found) -> Judgement:
     ours, exact = found["pathwise slope"], found("exact slope")
     return (
-        f"its mean is {-ours.value:+.3f} ± {ours.error:.3f} where the slope is {exact:+.3f}, so only the sign differs",
-        equal(-ours.value - exact, ours.error, SLOPE_RESOLUTION),
+        f"its mean is {shown(ours, '.3f')}, where the slope is {exact:.3f}",
+        equal(ours.value - exact, ours.error, SLOPE_RESOLUTION),
     )
 
 
@@ -120,17 +113,18 @@ def _solution(found: Found) -> Judgement:
     )
 
 
+_UNPUBLISHED = "the authors' model be run, and the paper gives neither its rules nor a route"
 # fmt: off
 THEORY = (
-    Claim("Abstract", "The ghost model is exact for Poisson arrivals", "bus_model", _ghost_is_exact,
-          "no difference between our ghost and SimPy is beyond chance"),
-    Claim("§1", "The ghost model speeds the simulation up greatly", "speed", _ghost_is_fast,
-          f"our ghost is over {SPEED_UP} times as fast, at either demand"),
+    Claim("Abstract", "The ghost model is exact for Poisson arrivals", "bus_model", _authors_ghost, _UNPUBLISHED),
+    Claim("§1", "The ghost model speeds the simulation up greatly", "speed", _authors_ghost, _UNPUBLISHED),
     Claim("§3.1", "Plain bisection errs with probability α or more", "lemma1", _plain_bisection,
           "it is at least α"),
-    Claim("Lemma 1", "With backtracking, the chance of an error (printed as the PCS) is O(α²)", "lemma1",
-          _backtracking, f"the order is above {SECOND_ORDER}"),
-    Claim("Lemma 2", "A moving u biases the window variance by O(γ)", "lemma2", _drift,
+    Claim("Lemma 1", "With backtracking, on a power of two of answers, the chance of an error (printed as the PCS) "
+          "is O(α²)", "lemma1", _backtracking, f"the order is above {SECOND_ORDER}"),
+    Claim("§3.2", "The control follows the differential equation after (5), with its sign corrected", "lemma2",
+          _limiting_path, "no other path is nearer"),
+    Claim("Lemma 2", "A moving u biases the window variance by O(γ), along the corrected path", "lemma2", _drift,
           f"the order is above {FIRST_ORDER}"),
     Claim("Lemma 2", "Apart from that bias, the window variance has the variance of a batch mean as its mean", "lemma2",
           _window, f"the ratio equals 1, to a resolution of {VARIANCE_RESOLUTION}"),
@@ -138,9 +132,9 @@ THEORY = (
           _rejection,
           f"both chances of a wrong rejection are under {ABOUT} α, "
           "and that a look rejects the infeasible b more often"),
-    Claim("§3.2", "Sampling next at the arg min minimises the variance of the difference of two points", "estimators",
-          _sampling_rule, "it leaves no more variance than the arg max"),
-    Claim("§4", "The printed derivative is unbiased", "inner", _printed_derivative,
+    Claim("§3.2", "Sampling at the arg max (printed as the arg min) best lowers the variance of a difference",
+          "estimators", _sampling_rule, "it leaves less variance than the arg min"),
+    Claim("§4", "The derivative (printed with the opposite sign) is unbiased", "inner", _derivative,
           f"its mean equals the slope, to a resolution of {SLOPE_RESOLUTION}"),
     Claim("§4", f"The solution is near u = {published.CONTROL} and b = {published.ANSWER}", "problem", _solution,
           "the exact formula gives that b as the answer, and that u as feasible"),
