@@ -132,7 +132,7 @@ def test_a_broken_solver_fails_verification(tmp_path):
     folder = small_book.create(tmp_path)
     for name in ("table1.ipynb", "record.json"):
         shutil.copy(ROOT / "book" / name, folder / "book")
-    quick = {"trials": 40, "side_trials": 2, "sweep_trials": 2, "sweep_batch_sizes": [100]}
+    quick = {"trials": 40, "side_trials": 8, "sweep_trials": 2, "sweep_batch_sizes": [100]}
     quick["growth_batch_sizes"] = [10]
     (folder / "book" / "quick.yml").write_text(yaml.safe_dump({"table1": quick}))
     shutil.copytree(ROOT / "fleetopt", folder / "fleetopt")
@@ -144,7 +144,7 @@ def test_a_broken_solver_fails_verification(tmp_path):
     assert done.returncode != 0
     failed = re.findall(r"MISMATCH table1: (\S+)", done.stdout)
     assert set(failed) == {"golden/bisection", "gradient/bisection"}
-    assert "ok       table1: golden/bayesian PCS" in done.stdout
+    assert "ok       table1: golden/bayesian miss, by the package" in done.stdout
 
 
 def test_the_tolerance_scales_with_trials_and_not_with_a_runs_own_noise():
