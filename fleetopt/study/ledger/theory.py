@@ -25,7 +25,10 @@ SLOPE_RESOLUTION = 0.05  # about a fifth of the slope that is estimated
 
 
 def _authors_ghost(_: Found) -> Judgement:
-    return "we can test only a ghost model of our own", UNCHECKABLE
+    return (
+        "the paper gives neither its rules nor a route, so we can test only a ghost of our own",
+        UNCHECKABLE,
+    )
 
 
 def _plain_bisection(found: Found) -> Judgement:
@@ -113,7 +116,7 @@ def _solution(found: Found) -> Judgement:
     )
 
 
-_UNPUBLISHED = "the authors' model be run, and the paper gives neither its rules nor a route"
+_UNPUBLISHED = "the authors' model be run"
 # fmt: off
 THEORY = (
     Claim("Abstract", "The ghost model is exact for Poisson arrivals", "bus_model", _authors_ghost, _UNPUBLISHED),
