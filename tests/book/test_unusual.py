@@ -16,7 +16,7 @@ PRESENT = {
     "table1": ["moved the limit to 2.5", "leaves out the answer 26"],
     "explained": ["The answer is 109 throughout"],
     "problem": ["no .b. is feasible from 1 to 128", "No, at this limit"],
-    "estimators": ["the usual recipe is right"],
+    "estimators": ["the usual formula is right"],
     "inner": ["infeasible .b = 138"],
     "outer": ["none is feasible”. That is the true answer"],
     "lemma1": ["Nothing is ever retested"],
