@@ -31,8 +31,8 @@ if TYPE_CHECKING:
     from fleetopt.experiments.store import StoreError
     from fleetopt.experiments.summary import summarise
     from fleetopt.experiments.trials import load_trials, run_trials
-    from fleetopt.planning.plan import solve_route
     from fleetopt.planning.report import write_report
+    from fleetopt.planning.solving import solve_route
     from fleetopt.transit.importer import describe_feed, import_route
 
 # Loaded on first use: they bring in pydantic, numba, pandas or matplotlib, and `solve` needs numpy alone.
@@ -49,7 +49,7 @@ _LAZY = {
     "route_problem": "bus.ghost",
     "run_trials": "experiments.trials",
     "simulate_route": "bus.service",
-    "solve_route": "planning.plan",
+    "solve_route": "planning.solving",
     "summarise": "experiments.summary",
     "write_report": "planning.report",
 }

@@ -1,6 +1,7 @@
 """Replace a file all at once, so that a crash or a full disk leaves the old one."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
 
@@ -12,6 +13,9 @@ def write_text(path: Path, text: str) -> None:
             file.flush()
             os.fsync(file.fileno())
         os.replace(draft, path)
-    except BaseException:
-        draft.unlink(missing_ok=True)
+    except BaseException as error:
+        with suppress(OSError):
+            draft.unlink()
+        if isinstance(error, OSError):  # which names the draft, or after a full disk no file at all
+            error.filename, error.filename2 = str(path), None
         raise

@@ -8,14 +8,16 @@ from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fleetopt.bus.route import Route, late_limit
+from fleetopt.bus.route import Route, hourly_passengers, late_limit
 from fleetopt.bus.service import Service
+from fleetopt.planning.wording import clock
 from fleetopt.problem import Array
 
 # The Okabe-Ito colours. Series differ in marker too, so that colour is never the only cue.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 MOST_NAMES = 14  # of stops, along one axis
+MOST_LABELS = 32  # of bars, along one axis
 STYLE: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.top": False,
@@ -92,7 +94,7 @@ def headway_curves(
         level(axes, limit, "limit")
         if chosen:
             axes.plot(chosen.headway_minutes, chosen.late_share, "k*", markersize=13, label=label)
-        axes.set(xlabel="Headway u (minutes)", ylabel="Late passengers, G(u, b)")
+        axes.set(xlabel="Headway (minutes)", ylabel="Late passengers")
         axes.yaxis.set_major_formatter(_percent)
     typical = max(float(np.median([service.late_share for service in curve])) for curve in curves)
     panels[0, 0].set_ylim(0, min(max(1.8 * typical, 2.5 * limit), 1.02))
@@ -109,11 +111,39 @@ def headway_curves(
     return canvas
 
 
+def day(route: Route, fleets: Mapping[str, Sequence[int | None]]) -> Figure:
+    """Passengers and buses by hour. `fleets` holds named series with a fleet for each period, the plan first."""
+    canvas, (demand, buses) = figure(rows=2, height=4.4, sharex=True)
+    starts, ends = np.transpose([period.span for period in route.periods])
+    bars = {"x": starts, "width": ends - starts, "align": "edge", "edgecolor": "white", "linewidth": 0.6}
+    demand.bar(
+        height=[hourly_passengers(route.during(period)) for period in route.periods], color="#999999", **bars
+    )
+    (name, planned), *others = fleets.items()
+    drawn = buses.bar(height=[count or 0 for count in planned], label=name, **bars)
+    if len(planned) <= MOST_LABELS:
+        labels = ["?" if count is None else count for count in planned]
+        for text in buses.bar_label(drawn, labels, fontsize=8, label_type="center"):
+            text.set(color="black" if text.get_text() in ("?", "0") else "white")
+    for index, (name, counts) in enumerate(others, 1):
+        buses.hlines(np.array(counts, float), starts, ends, COLOURS[index], linewidth=2.2, label=name)
+    demand.set(ylabel="Passengers an hour")
+    buses.set(xlabel="Time of day", ylabel="Buses in service", xlim=(starts[0], ends[-1]))
+    buses.locator_params(axis="y", integer=True)
+    buses.locator_params(axis="x", integer=True, steps=[1, 2, 3, 6, 10], nbins=12)
+    buses.xaxis.set_major_formatter(lambda hour, _: "{:02}:{:02}".format(*divmod(round(60 * hour), 60)))
+    if others:
+        canvas.legend(loc="outside lower center", ncols=len(fleets))
+    return canvas
+
+
 def route_diagram(route: Route) -> Figure:
     """The loop, clockwise from the checkpoint, with each leg's minutes and each stop's demand."""
     canvas, axes = figure()
-    labels = ["Checkpoint\nbuses are held here"] + [
-        f"{literal(stop.name)}\n{stop.passengers_per_hour:g} an hour" for stop in route.stops
+    held = not any(stop.terminal for stop in route.stops)
+    labels = ["Checkpoint" + "\nbuses are held here" * held] + [
+        f"{literal(stop.name)}{' (terminal)' * stop.terminal}\n{stop.passengers_per_hour:g} an hour"
+        for stop in route.stops
     ]
     legs = [stop.travel_minutes for stop in route.stops] + [route.return_minutes]
 
@@ -167,11 +197,11 @@ def _profile(route: Route, service: Service) -> Figure:
     late.yaxis.set_major_formatter(_percent)
     numbers = np.arange(1, len(route.stops) + 1)
     load.bar(numbers, [stop.mean_load for stop in service.stops], color=COLOURS[2])
-    load.set(xlabel="Stop, numbered from the checkpoint", ylabel="Mean load leaving")
+    load.set(xlabel="Stop, numbered along the route", ylabel="Mean load leaving")
     load.set_xlim(0.2, len(numbers) + 0.8)
     load.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10], nbins=MOST_NAMES)
-    for index, number in enumerate(numbers[[stop.hold for stop in route.stops]]):
-        late.axvline(number, color=COLOURS[1], linestyle=":", label=None if index else "holding stop")
+    for index, number in enumerate(numbers[[stop.hold or stop.terminal for stop in route.stops]]):
+        late.axvline(number, color=COLOURS[1], linestyle=":", label=None if index else "buses are held")
     canvas.legend(loc="outside upper right", ncols=2)
     return canvas
 
@@ -186,8 +216,12 @@ def time_distance(
     canvas, panels = figure(rows=len(runs), height=2.9 * len(runs), squeeze=False, sharex=True)
     legs = np.array([stop.travel_minutes for stop in route.stops] + [route.return_minutes])
     places = np.r_[0, np.maximum(legs, (legs.sum() or 1) / max(len(legs), MOST_NAMES)).cumsum()]
-    names = ["Checkpoint", *(literal(stop.name) for stop in route.stops), "Checkpoint"]
-    held = [0, len(legs), *(number for number, stop in enumerate(route.stops, 1) if stop.hold)]
+    names = ["Start of loop", *(literal(stop.name) for stop in route.stops), "End of loop"]
+    held = [
+        0,
+        len(legs),
+        *(number for number, stop in enumerate(route.stops, 1) if stop.hold or stop.terminal),
+    ]
     named: list[int] = []  # the holding points first, and then any stop that there is room for
     for place in [*held, *range(len(legs))]:
         if all(abs(places[place] - places[other]) > places[-1] / (MOST_NAMES + 1) for other in named):
@@ -199,7 +233,7 @@ def time_distance(
             colour, width, layer = (COLOURS[1], 2, 3) if number == numbers[0] else other
             axes.plot(row, places.repeat(2)[1:-1], color=colour, lw=width, zorder=layer)
         axes.set_yticks(places[named], [names[place] for place in named], fontsize=8)
-        holding = f"Headway {headway:.4g} minutes" if headway else "No holding"
+        holding = f"Headway {clock(headway)}" if headway else "No holding"
         axes.set(title=f"{holding} (the thick line follows one bus)", ylabel="Place on the loop")
     panels[-1, 0].set_xlabel("Time (minutes)")
     return canvas

@@ -29,6 +29,6 @@ def test_an_installed_copy_sizes_a_fleet(way, tmp_path):
     subprocess.run([sys.executable, "-m", "venv", tmp_path / "clean"], check=True)
     done = shell(f". clean/bin/activate\n{WAYS[way]}\nrm -r source\n{SOLVE}\npip list", tmp_path)
     assert done.returncode == 0, done.stderr[-3000:]
-    assert "Buy 7 buses" in done.stdout
+    assert "Run 7 buses" in done.stdout
     assert (tmp_path / "r.html").exists()
     assert ("simpy" in done.stdout) == (way == "environment.yml")

@@ -127,8 +127,8 @@ class Period(Checked):
         What is run today, in place of the route's timetable.
     """
 
-    start: TimeOfDay = Field(alias="from")
-    end: TimeOfDay = Field(alias="to")
+    start: TimeOfDay = Field(validation_alias="from")
+    end: TimeOfDay = Field(validation_alias="to")
     name: Name = ""
     demand: Amount | None = None
     passengers_per_hour: dict[str, Rate] = Field(default_factory=dict)
@@ -151,6 +151,11 @@ class Period(Checked):
         """The start and the end, in hours."""
         start, end = (int(time[:2]) + int(time[3:]) / 60 for time in (self.start, self.end))
         return start, end
+
+    @property
+    def hours(self) -> float:
+        """Its length."""
+        return self.span[1] - self.span[0]
 
     def rate(self, stop: Stop) -> float:
         """The passengers an hour at a stop."""

@@ -13,6 +13,7 @@ from fleetopt import checks
 
 MAX_BUSES = 10_000
 MAX_MINUTES = 100_000
+MAX_CAPACITY = 10**6
 MAX_RATE = 10**7  # passengers an hour at one stop
 
 
@@ -92,7 +93,7 @@ Minutes = Annotated[Amount, Field(le=MAX_MINUTES)]
 Seconds = Annotated[Amount, Field(le=3600)]
 Buses = Annotated[int, Field(ge=1, le=MAX_BUSES), BeforeValidator(_number)]
 Name = Annotated[str, Field(max_length=200), BeforeValidator(_text)]
-Seats = Annotated[int, Field(ge=1, le=10**6), BeforeValidator(_number)]
+Seats = Annotated[int, Field(ge=1, le=MAX_CAPACITY), BeforeValidator(_number)]
 Rate = Annotated[Amount, Field(le=MAX_RATE)]
 Share = Annotated[float, BeforeValidator(_share)]
 TimeOfDay = Annotated[str, BeforeValidator(_time_of_day)]
@@ -106,7 +107,7 @@ class Checked(BaseModel):
     def _known_keys(cls, data: Any) -> Any:
         for key in data if isinstance(data, Mapping) else ():
             if key not in cls.model_fields:
-                keys = [field.alias or name for name, field in cls.model_fields.items()]
+                keys = [str(field.validation_alias or name) for name, field in cls.model_fields.items()]
                 if key not in keys:
                     raise ValueError(checks.unknown("key", key, keys))
         return data

@@ -33,7 +33,19 @@ def add_search(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--confidence", type=float, default=0.95, metavar="P", help="of the certified method (%(default)s)"
     )
-    parser.add_argument("--budget", type=number, metavar="N", help="the most observations in one search")
+    parser.add_argument(
+        "--budget",
+        type=number,
+        metavar="N",
+        help="the most steps in one search; on a route, a step is about one loop",
+    )
+
+
+def add_what_if(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--demand", type=float, metavar="FACTOR", help="multiply all passengers by this, as 1.2"
+    )
+    parser.add_argument("--capacity", type=number, metavar="N", help="use buses that hold this many")
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:

@@ -1,45 +1,26 @@
 """What a bus more or less does: the best service of each of some fleets, from runs apart from the search."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from fleetopt.bus.route import Route
-from fleetopt.bus.service import Service, simulate_route
-from fleetopt.planning import effort, wording
+from fleetopt.bus.service import Service
+from fleetopt.planning import wording
+from fleetopt.planning.plan import best_service
 from fleetopt.problem import Seed
-from fleetopt.sampling import generator
-
-COLUMNS = ("Fleet", "Best headway found", "Late", "95% interval", "Mean wait, min", "The promise is")
 
 
-def best_services(
-    route: Route, curves: Sequence[Sequence[Service]], rng: Seed, planned: float
-) -> list[Service]:
-    """For each curve, the better of two new runs: at its lowest point, and at the plan's headway.
+def best_services(route: Route, curves: list[list[Service]], planned: Service, rng: Seed) -> list[Service]:
+    """The plan's own service and, for each other fleet, the better of its best headway and the plan's.
 
-    The lowest point is partly luck, and beside a cliff it may be a short run that has not bunched yet.
+    Beside a cliff, a curve's lowest point may be a short run that has not bunched yet.
     """
-    random, services = generator(rng), []
-    for curve in curves:
-        best = min(curve, key=lambda service: service.late_share_interval[1])
-        loops = effort.affordable_loops(route, best.buses)
-        headways = sorted({best.headway_minutes, planned})
-        runs = [simulate_route(route, best.buses, u, loops=loops, rng=random) for u in headways]
-        services.append(min(runs, key=lambda service: service.late_share_interval[1]))
-    return services
 
+    def best(curve: list[Service]) -> Service:
+        runs = [best_service(route, each, rng) for each in (curve, [replace(planned, buses=curve[0].buses)])]
+        return min(runs, key=lambda service: service.late_share_interval[1])
 
-def rows(route: Route, services: Sequence[Service]) -> list[tuple[str, ...]]:
-    return [
-        (
-            wording.fleet(service.buses),
-            wording.clock(service.headway_minutes),
-            f"{service.late_share:.2%}",
-            "{:.2%} to {:.2%}".format(*service.late_share_interval),
-            "overloaded" if service.overloaded else f"{service.mean_wait_minutes:.2f}",
-            wording.verdict(route, service),
-        )
-        for service in services
-    ]
+    return [planned if curve[0].buses == planned.buses else best(curve) for curve in curves]
 
 
 def reversals(route: Route, services: Sequence[Service]) -> list[str]:

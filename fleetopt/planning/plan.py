@@ -1,30 +1,31 @@
-"""How many buses does a route need?"""
+"""The fleet for one steady route, and how it is told to a planner."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from fleetopt.bus.layout import Flows
-from fleetopt.bus.route import Route
+from fleetopt.bus.route import Route, late_limit
 from fleetopt.bus.service import Service, simulate_route
-from fleetopt.planning import guidance, monotone, today, wording
+from fleetopt.planning import advice, guidance, today, wording
 from fleetopt.planning.effort import affordable_loops
-from fleetopt.planning.search import search, shown_to_work
+from fleetopt.planning.wording import clock, fleet, percent
 from fleetopt.problem import Seed
 from fleetopt.result import Result
 from fleetopt.sampling import generator
-from fleetopt.solver import Method
+
+ROUND_SECONDS = (60, 30, 15, 10, 5, 1)  # what a dispatcher finds easy to keep, the easiest first
 
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    """The fleet for a route. ``str(plan)`` gives it in plain sentences.
+    """The fleet for a steady route. ``str(plan)`` gives it in plain sentences.
 
     Attributes
     ----------
     buses : int or None
-        None if no fleet in the range was found to be enough.
+        The fleet in service. None if no fleet in the range was found to be enough.
     headway_minutes : float or None
-        The headway to run: of those shown to work, the one with the fewest late passengers.
+        The headway to run: the roundest of those shown to work.
     longest_headway_minutes : float or None
         The longest headway shown to work with that fleet, which runs the fewest departures.
     certified : bool
@@ -34,11 +35,13 @@ class Plan:
     limiting_stop : str or None
         In that run, the stop with the most late passengers; an overloaded stop comes first.
     result : Result
-        The solver's result, with its bounds, guarantee and notes.
+        The solver's result, with its bounds, guarantee and findings.
     today : Service or None
         A run of the timetable's fleet and headway, if the route gives both.
     searched_headways : (float, float)
         The range of headways, in minutes, that the search covered.
+    remarks : tuple of str
+        Further sentences for the reader, such as what was changed from the route's file.
     """
 
     route: Route = field(repr=False)
@@ -51,80 +54,116 @@ class Plan:
     longest_headway_minutes: float | None = None
     today: Service | None = field(default=None, repr=False)
     searched_headways: tuple[float, float] | None = field(default=None, repr=False)
+    remarks: tuple[str, ...] = field(default=(), repr=False)
 
     def __str__(self) -> str:
-        return "\n".join(
-            [
-                *answer_sentences(self),
-                *today.sentences(self.route, self.buses, self.today),
-                *wording.guarantee_sentences(self.result),
-            ]
-        )
+        beside = today.sentences(self.route, self.buses, self.today)
+        return "\n".join([*opening(self), *assurance(self), *beside])
 
 
-def answer_sentences(plan: Plan) -> list[str]:
-    return wording.plan_sentences(
-        plan.route,
-        plan.result,
-        plan.service,
-        plan.limiting_stop,
-        plan.longest_headway_minutes,
-        plan.searched_headways,
+def safe_choice(result: Result, route: Route) -> tuple[int, float] | None:
+    """The smallest fleet shown to keep the promise, and the roundest headway at which it was."""
+    shown = [bound for bound in result.bounds if bound.upper <= late_limit(route) + result.tolerance]
+    if not shown:
+        return None
+
+    def roundness(minutes: float) -> int:
+        return next((step for step in ROUND_SECONDS if round(60 * minutes, 6) % step == 0), 0)
+
+    best = min(shown, key=lambda bound: (bound.b, -roundness(bound.u), bound.estimate))
+    return best.b, round(float(best.u), 12)
+
+
+def misses_promise(plan: Plan) -> bool:
+    """Whether the run that checks an answer clearly contradicts it."""
+    least = plan.service.late_share_interval[0] if plan.buses and plan.service else 0
+    return bool(least > late_limit(plan.route) + plan.result.tolerance)
+
+
+def opening(plan: Plan) -> list[str]:
+    """The answer, and whatever a reader must know before acting on it."""
+    route, service = plan.route, plan.service
+    if plan.buses is None:
+        return [*_no_fleet(plan), *plan.remarks, *advice.terminals(route)]
+    headway = plan.headway_minutes
+    spacing = (
+        f"leaving {wording.held_at(route)} at least {clock(headway)} apart" if headway else "with no holding"
     )
+    lines = [
+        f"{'Run' if plan.certified else 'The best estimate is'} {fleet(plan.buses)} in service, {spacing}, "
+        f"so that {wording.promise(route)}{wording.margin(plan.result.tolerance)}. {wording.SPARES}"
+    ]
+    if misses_promise(plan):
+        lines.append("Warning: a separate run misses the promise, so do not rely on this answer.")
+    if service and (gap := wording.slipped_gap(route, service)):
+        lines.append(f"Buses will leave every {clock(gap)} on average: the fleet can do no better.")
+    return [*lines, *plan.remarks, *advice.terminals(route)]
 
 
-def solve_route(
-    route: Route,
-    method: str | Method = "certified",
-    *,
-    confidence: float = 0.95,
-    budget: int | None = None,
-    rng: Seed = None,
-    callback: Callable[[Result], object] | None = None,
-    tolerance: float = 0.0,
-) -> Plan:
-    """Find the smallest fleet that keeps a route's promise, and a headway for it.
-
-    The arguments are those of `solve`; `tolerance` is a share of the passengers. The certified method
-    starts from what the route's flows suggest. Given by name, it also gets a grid of headways that suits
-    the route and, without a `budget`, a patience of a few minutes, counted in simulated work. The runs
-    that check the answer, and that no much smaller fleet would do, have their own random stream and are
-    not counted against `budget`.
-    """
-    # Drawn, not spawned: spawning changes the caller's SeedSequence, and ignores a Generator's state.
-    solving, checking = map(generator, generator(rng).integers(2**63, size=2).tolist())
-    interrupted = False
-
-    def watch(result: Result) -> None:
-        nonlocal interrupted
-        interrupted = True  # and stays so if the callback stops the search
-        if callback is not None:
-            callback(result)
-        interrupted = False
-
-    result, searched = search(
-        route, method, confidence=confidence, budget=budget, tolerance=tolerance, rng=solving, callback=watch
+def _no_fleet(plan: Plan) -> list[str]:
+    route, service, flows = plan.route, plan.service, Flows(plan.route)
+    goal = f"to ensure that {wording.promise(route)}"
+    if not service or (not plan.certified and wording.verdict(route, service) != "broken"):
+        return [f"The search ended before it could say how many buses are needed {goal}."]
+    cure = (
+        f"More buses cannot help: at {wording.listed(flows.jammed)}, getting on and off alone takes too long."
+        if flows.jammed
+        else "To try larger fleets, set buses = [low, high] under [search] in the route file. Holding at more "
+        "stops (hold = true) may help where more buses do not."
     )
-    if not interrupted:
-        result = monotone.checked(route, result, checking)
-    headway = None if result.u is None else float(result.u)
-    service = None
-    if not interrupted:
-        buses = result.b or Flows(route).bus_range()[1]
-        checked = best_headway(route, buses, checking) if headway is None else headway
-        service = simulate_route(route, buses, checked, loops=affordable_loops(route, buses), rng=checking)
-    return Plan(
-        route=route,
-        buses=result.b,
-        headway_minutes=headway,
-        certified=result.certified,
-        service=service,
-        limiting_stop=_limiting_stop(route, service) if service and service.late_share else None,
-        result=result,
-        longest_headway_minutes=max((float(bound.u) for bound in shown_to_work(result)), default=None),
-        today=None if interrupted else today.simulate(route, checking),
-        searched_headways=searched,
-    )
+    enough = "is enough" if plan.certified else "has been found that is enough"
+    return [
+        f"No fleet up to {fleet(service.buses)} {enough} {goal}.",
+        f"The stop that limits it is {plan.limiting_stop}. {cure}",
+    ]
+
+
+def assurance(plan: Plan) -> list[str]:
+    """How sure the answer is, and the run that checks it."""
+    route, result, service = plan.route, plan.result, plan.service
+    lines = _certificate(plan) if plan.certified else _doubt(plan)
+    if service:
+        if plan.buses:
+            start = "A separate run checks this:"
+        elif wording.verdict(route, service) == "kept":
+            start = "The largest fleet in range keeps the promise in a separate run, and fewer may do:"
+        else:
+            start = "The best service found is"
+        lines += [f"{start} {wording.late_sentence(route, service)}", *wording.warnings(service)]
+    return lines + wording.guarantee_sentences(result)
+
+
+def _certificate(plan: Plan) -> list[str]:
+    route, result, flows = plan.route, plan.result, Flows(plan.route)
+    level, fewest = f"{percent(result.confidence or 0)} confidence", flows.bus_range()[0]
+    shortest, longest = plan.searched_headways or flows.headway_range()
+    tried = f"at a headway of {clock(shortest)}"
+    if shortest < longest:
+        step = 60 * (result.resolution or 0)
+        tried = f"at any headway from {clock(shortest)} to {clock(longest)}, in steps of {step:.2g} s"
+    enough, fails = "this is enough", "will not do"
+    if result.tolerance:
+        enough = f"at most {percent(late_limit(route) + result.tolerance)} are late"
+        fails = f"would leave over {percent(late_limit(route) - result.tolerance)} late"
+    if plan.buses is None:
+        return [f"It is certified at {level} that the largest fleet {fails} {tried}."]
+    fewer = f", and that {fleet(plan.buses - 1)} {fails} {tried}" if plan.buses > fewest else ""
+    lines = [f"It is certified at {level} that {enough}{fewer}."]
+    if plan.buses == fewest > 1:
+        lines.append(f"The search began at {fleet(fewest)}; fewer were not tried.")
+    return lines
+
+
+def _doubt(plan: Plan) -> list[str]:
+    result, safe = plan.result, safe_choice(plan.result, plan.route)
+    lines = [f"This is not certified: {wording.ENDINGS[result.status]}."]
+    if result.open_range and result.bounds:
+        first, last = result.open_range
+        needed = (f"{first} to {last}" if first < last else str(first)) + ("" if safe else ", or more")
+        lines[0] += f" At {percent(result.confidence or 0)} confidence the fleet needed is {needed}."
+    if safe and safe[0] != plan.buses:
+        lines.append(f"The safe choice is {fleet(safe[0])} at a headway of {clock(safe[1])}.")
+    return lines + [wording.SETTLE] * (result.status == "budget")
 
 
 def headway_curve(
@@ -137,14 +176,8 @@ def headway_curve(
     return [simulate_route(route, buses, headway, loops=loops, rng=random) for headway in headways]
 
 
-def best_headway(route: Route, buses: int, rng: Seed, loops: int = 20_000) -> float:
-    curve = headway_curve(route, buses, rng, loops)
-    return min(curve, key=lambda service: service.late_share_interval[1]).headway_minutes
-
-
-def _limiting_stop(route: Route, service: Service) -> str:
-    lateness = {
-        served.name: (served.overloaded, stop.passengers_per_hour * (served.late_share or 0))
-        for stop, served in zip(route.stops, service.stops, strict=True)
-    }
-    return max(lateness, key=lateness.__getitem__)
+def best_service(route: Route, curve: list[Service], rng: Seed) -> Service:
+    """A new run at a curve's lowest point, to the second, since the lowest of many runs is partly luck."""
+    best = min(curve, key=lambda service: service.late_share_interval[1])
+    headway = round(60 * best.headway_minutes) / 60
+    return simulate_route(route, best.buses, headway, loops=affordable_loops(route, best.buses), rng=rng)

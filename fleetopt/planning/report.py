@@ -1,72 +1,126 @@
 """A plan as one self-contained HTML page."""
 
 import base64
+import datetime
 import io
 import os
 import warnings
-from importlib import metadata, resources
+from collections import Counter
+from collections.abc import Sequence
+from importlib import resources
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import matplotlib
 from matplotlib.figure import Figure
 
 from fleetopt import atomic, plots
-from fleetopt.bus.route import MAX_BUSES, Stop
-from fleetopt.bus.service import journeys
-from fleetopt.planning import fleets, guidance, today, wording
-from fleetopt.planning.plan import Plan, answer_sentences, headway_curve
+from fleetopt.bus.route import MAX_BUSES, Stop, hourly_passengers, late_limit
+from fleetopt.bus.service import Service, journeys
+from fleetopt.planning import day, export, fleets, guidance, today, wording
+from fleetopt.planning.day import DayPlan, PeriodPlan
+from fleetopt.planning.plan import Plan, assurance, headway_curve, opening
 from fleetopt.problem import Seed
 from fleetopt.sampling import generator
+from fleetopt.version import __version__
 
 CURVE_LOOPS = 40_000  # enough to tell neighbouring fleets apart in the close-up
 DESTINATIONS = 4  # the most that are listed for one stop
 
 
-def write_report(plan: Plan, path: str | os.PathLike[str], *, rng: Seed = 0) -> None:
-    """Write the answer, the late share against headway, the service by stop and a time-distance diagram.
+def write_report(plan: Plan | DayPlan, path: str | os.PathLike[str], *, rng: Seed = 0) -> None:
+    """Write the answer, a day's demand and buses, the worst stops, a bus more or less, and the inputs.
 
     The page has no scripts and loads nothing. `rng` seeds the runs behind its figures.
     """
-    route, service, random = plan.route, plan.service, generator(rng)
-    if service is None:
+    parts, route = export.parts(plan), plan.route
+    if not all(part.plan and part.plan.service for part in parts if part.status != "no passengers"):
         raise ValueError("the search was interrupted, so there is no service to report")
-    buses, headway = service.buses, service.headway_minutes
+    peak = day.peak(plan) if isinstance(plan, DayPlan) else parts[0]
+    assert peak.plan and peak.plan.service  # noqa: PT018 (for the type checker)
+    with matplotlib.rc_context({**plots.STYLE, "svg.fonttype": "none", "svg.hashsalt": "fleetopt"}):
+        content = _close_up(peak.plan, peak.plan.service, rng)
+        if isinstance(plan, DayPlan):
+            series = {"this plan": [part.buses for part in parts]}
+            if any(running := [today.buses(part.route) for part in parts]):
+                series["today"] = running
+            content |= {
+                "opening": day.opening(plan),
+                "assurance": day.assurance(plan),
+                "day_table": day.table(plan),
+            }
+            content["day_figure"] = _embedded(plots.day(route, series))
+        else:
+            content |= {"opening": opening(plan), "assurance": assurance(plan)}
+    source = (resources.files("fleetopt.planning") / "report.html").read_text(encoding="utf-8")
+    page = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(source)
+    text = page.render(
+        content,
+        route=route,
+        peak=peak,
+        heading=route._comments.heading.split("\n\n"),
+        assumed=route._comments.assumed,
+        passengers=sum(hourly_passengers(part.route) * part.period.hours for part in parts),
+        worst=_worst_stops(parts),
+        long=len(route.stops) > plots.MOST_NAMES,
+        destinations=_destinations,
+        wording=wording,
+        date=datetime.date.today(),
+        version=__version__,
+    )
+    atomic.write_text(Path(path), text)
+
+
+def _close_up(plan: Plan, service: Service, rng: Seed) -> dict[str, Any]:
+    """The figures and tables of one steady plan."""
+    route, buses, headway, random = plan.route, service.buses, service.headway_minutes, generator(rng)
     around = range(buses - 1, buses + 2) if plan.buses else range(buses - 2, buses + 1)
     curves = [
         headway_curve(route, b, random, CURVE_LOOPS, guidance.telling_headways(route, b, best=headway))
         for b in around
         if 1 <= b <= MAX_BUSES
     ]
-    best = fleets.best_services(route, curves, random, headway)
-    loops = min(max(3 * buses, 12), 90)
+    best = fleets.best_services(route, curves, service, random)
     runs, drivers = {}, {}
     for u in (0.0, headway):
-        runs[u], drivers[u] = journeys(route, buses, u, loops, random)
-    with matplotlib.rc_context({**plots.STYLE, "svg.fonttype": "none", "svg.hashsalt": "fleetopt"}):
-        figures = {
-            "curves": _embedded(plots.headway_curves(route, curves, chosen=service, close_up=True)),
-            "stops": _embedded(plots.service_by_stop(route, service)),
-            "diagram": _embedded(plots.time_distance(route, buses, runs, drivers)),
-        }
-    source = (resources.files("fleetopt.planning") / "report.html").read_text(encoding="utf-8")
-    page = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(source)
-    text = page.render(
-        route=route,
-        sentences=answer_sentences(plan),
-        guarantee=wording.guarantee_sentences(plan.result),
-        today=today.sentences(route, plan.buses, plan.today),
-        today_table=(today.COLUMNS, today.rows(route, plan.today, service)),
-        fleet_table=(fleets.COLUMNS, fleets.rows(route, best)),
-        reversals=fleets.reversals(route, best),
-        fleet=wording.fleet(buses),
-        stop_table=(wording.STOP_COLUMNS, wording.stop_rows(service)),
-        long=len(route.stops) > plots.MOST_NAMES,
-        destinations=_destinations,
-        figures=figures,
-        version=metadata.version("fleetopt"),
+        runs[u], drivers[u] = journeys(route, buses, u, min(max(3 * buses, 12), 90), random)
+    label = "this plan" if plan.buses else "best found"
+    return {
+        "service": service,
+        "curves_figure": _embedded(plots.headway_curves(route, curves, service, label, close_up=True)),
+        "stops_figure": _embedded(plots.service_by_stop(route, service)),
+        "diagram": _embedded(plots.time_distance(route, buses, runs, drivers)),
+        "today": today.sentences(route, plan.buses, plan.today),
+        "today_table": (today.COLUMNS, today.rows(route, plan.today, service)),
+        "fleet_table": (wording.SERVICE_COLUMNS, [wording.service_row(route, each) for each in best]),
+        "reversals": fleets.reversals(route, best),
+    }
+
+
+def _worst_stops(parts: Sequence[PeriodPlan]) -> str:
+    """How many stops are over the limit, over all the periods, and the worst of them."""
+    arriving, late, allowed = Counter[str](), Counter[str](), Counter[str]()
+    for part in parts:
+        served = part.plan.service.stops if part.plan and part.plan.service else ()
+        for stop, service in zip(part.route.stops, served, strict=False):
+            if passengers := stop.passengers_per_hour * part.period.hours:
+                for total, share in [
+                    (arriving, 1),
+                    (late, service.late_share or 0),
+                    (allowed, late_limit(part.route)),
+                ]:
+                    total[stop.name] += share * passengers  # type: ignore[assignment]
+    over = [name for name in arriving if late[name] > allowed[name]]
+    ranked = sorted(over or arriving, key=lambda name: -late[name] / arriving[name])[
+        : wording.NAMED if over else 1
+    ]
+    worst = wording.listed([f"{name} ({late[name] / arriving[name]:.1%} late)" for name in ranked])
+    return (
+        f"The promise covers all passengers together. Of the {len(arriving)} stops where people board, "
+        f"{len(over) or 'none'} {'are' if len(over) > 1 else 'is'} above the limit. "
+        f"The worst {'are' if len(ranked) > 1 else 'is'} {worst}."
     )
-    atomic.write_text(Path(path), text)
 
 
 def _destinations(stop: Stop) -> str:

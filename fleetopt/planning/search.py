@@ -37,6 +37,7 @@ def search(
     tolerance: float = 0.0,
     rng: Seed = None,
     callback: Callable[[Result], object] | None = None,
+    first_b: int | None = None,
 ) -> tuple[Result, tuple[float, float]]:
     """Solve a route, and return the range of headways searched too.
 
@@ -55,7 +56,7 @@ def search(
     if not isinstance(chosen, Certified):
         return terms(problem, chosen, budget=budget, rng=rng, callback=callback), searched
 
-    first, price = guidance.first_fleet(route), cache(partial(effort.of_observation, route))
+    first, price = first_b or guidance.first_fleet(route), cache(partial(effort.of_observation, route))
     if chosen.first_b is None and chosen.first_u is None:
         chosen = replace(chosen, first_b=first, first_u=partial(guidance.first_headway, flows))
     problem = replace(problem, warm_up=WARM_UP, cost=_shortness)

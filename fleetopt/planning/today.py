@@ -2,7 +2,7 @@
 
 import math
 
-from fleetopt.bus.route import Route, Timetable
+from fleetopt.bus.route import Route, Timetable, hourly_passengers
 from fleetopt.bus.service import Service, simulate_route
 from fleetopt.planning import effort, wording
 from fleetopt.problem import Seed
@@ -19,16 +19,28 @@ def simulate(route: Route, rng: Seed) -> Service | None:
     return simulate_route(route, today.buses, today.headway_minutes, loops=loops, rng=rng)
 
 
+def buses(route: Route) -> int | None:
+    """Today's fleet. A period with no passengers that states none is taken to run none."""
+    return (route.timetable or Timetable()).buses or (None if hourly_passengers(route) else 0)
+
+
+def cells(route: Route, modelled: Service | None) -> tuple[str, str, str]:
+    """Today's fleet, headway and late share, for a table."""
+    today = route.timetable or Timetable()
+    late = wording.cell(wording.share, modelled and modelled.late_share)
+    return wording.cell(str, today.buses), wording.cell(wording.clock, today.headway_minutes), late
+
+
 def described(route: Route) -> list[str]:
     """The timetable as a sentence, if there is one."""
     today = route.timetable or Timetable()
     buses, headway, trip = today.buses, today.headway_minutes, today.round_trip_minutes
     parts = [wording.fleet(buses)] if buses else []
-    parts += [f"a headway of {wording.duration(headway)}"] if headway else []
-    parts += [f"a round trip of {trip:.4g} minutes"] if trip else []
+    parts += [f"a headway of {wording.clock(headway)}"] if headway else []
+    parts += [f"a round trip of {wording.clock(trip)}"] if trip else []
     if not parts:
         return []
-    text = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    text = wording.listed(parts)
     if headway and trip and not buses:
         text += f", which takes at least {wording.fleet(math.ceil(round(trip / headway, 6)))}"
     return [f"Today's timetable has {text}."]
@@ -45,10 +57,10 @@ def sentences(route: Route, buses: int | None, modelled: Service | None) -> list
         jam = ", and a stop is overloaded" if modelled.overloaded else ""
         lines.append(
             f"In the model, today's service leaves {modelled.late_share:.2%} of passengers late{jam}, so the "
-            f"promise is {verdict}; its mean loop takes {modelled.mean_loop_minutes:.1f} minutes."
+            f"promise is {verdict}; its mean loop takes {wording.clock(modelled.mean_loop_minutes)}."
         )
         if gap := wording.slipped_gap(route, modelled):
-            lines[-1] += f" At that pace the fleet can run a bus only every {gap:.1f} minutes."
+            lines[-1] += f" At that pace the fleet can run a bus only every {wording.clock(gap)}."
     return lines
 
 
@@ -56,15 +68,9 @@ def rows(route: Route, modelled: Service | None, planned: Service) -> list[tuple
     """Rows of text under `COLUMNS`; none without a timetable."""
     if not described(route):
         return []
-    today = route.timetable or Timetable()
-    given = (
-        str(today.buses or "-"),
-        wording.clock(today.headway_minutes) if today.headway_minutes else "-",
-        f"{today.round_trip_minutes:.1f}" if today.round_trip_minutes else "-",
-        "-",
-        "-",
-    )
-    names = ("Buses", "Headway", "Round trip, min", "Late passengers", "Mean wait, min")
+    trip = wording.cell(wording.clock, (route.timetable or Timetable()).round_trip_minutes)
+    given = (*cells(route, None)[:2], trip, "-", "-")
+    names = ("Buses", "Headway", "Round trip", "Late passengers", "Mean wait")
     return list(zip(names, given, _cells(modelled) if modelled else "-" * 5, _cells(planned), strict=True))
 
 
@@ -72,7 +78,7 @@ def _cells(service: Service) -> tuple[str, ...]:
     return (
         str(service.buses),
         wording.clock(service.headway_minutes),
-        f"{service.mean_loop_minutes:.1f}",
-        f"{service.late_share:.2%}",
-        "overloaded" if service.overloaded else f"{service.mean_wait_minutes:.2f}",
+        wording.clock(service.mean_loop_minutes),
+        wording.share(service.late_share),
+        wording.wait(service.mean_wait_minutes),
     )

@@ -1,23 +1,36 @@
 """Plans and services in a planner's words."""
 
-import re
+from collections.abc import Callable, Sequence
+from typing import Any
 
-from fleetopt.bus.layout import Flows
-from fleetopt.bus.route import Route, late_limit
+from fleetopt.bus.route import Period, Route, late_limit
 from fleetopt.bus.service import Service
 from fleetopt.result import Result
 
-STOP_COLUMNS = ("Stop", "Late", "95% interval", "Mean wait, min", "Load leaving", "Leaves full")
-IN_BUSES = (  # the solver's terms, and a planner's
-    (r"^(?:The dearer )?b = (\d+)", r"A fleet of \1"),
-    (r"\bb = (\d+)", r"a fleet of \1"),
-    (r"a dearer b\b", "a larger one"),
-    (r"feasibility may not be monotone in b\b", "a bus more may do harm"),
-    (r"feasibility is not monotone in b\b", "a bus more can do harm on this route"),
-    (r"Check seek=.*", "Set buses = [low, high] under [search] to end at this fleet, and solve again."),
-)
+STOP_COLUMNS = ("Stop", "Late", "95% interval", "Mean wait", "Load leaving", "Leaves full")
+SERVICE_COLUMNS = ("Buses", "Headway", "Late", "95% interval", "Mean wait", "The promise is")
 NAMED = 5  # a sentence names no more stops than this
 SLIP = 1.02  # a mean gap this many times the headway is worth telling
+
+SPARES = "Spares, for breakdowns, servicing and longer breaks, come on top."
+SETTLE = "A larger --budget may settle it, and --tolerance ends a near tie with the promise."
+APPROXIMATE = (
+    "The guarantee is approximate: one loop of a bus affects the next, so the noise is estimated from the runs "
+    "themselves."
+)
+STEADY = (
+    "Each period is simulated by itself, as if it went on for ever. Queues are not carried from one to the next, "
+    "so service can be worse just after the fleet shrinks, and a long period hides its own busiest hour."
+)
+ENDINGS = {  # why a search is not certified, by its status
+    "finished": "the method states no confidence",
+    "budget": "the search used up its budget",
+    "seconds": "the search ran out of time",
+    "interrupted": "it was interrupted",
+    "running": "the search is still running",
+    "assumption": "something that the search assumes does not hold on this route",
+}
+DOUBTS: dict[str, str] = {}  # by the kind of a finding; the others concern other models than the bus
 
 
 def fleet(buses: int) -> str:
@@ -34,21 +47,71 @@ def clock(minutes: float) -> str:
     return f"{whole} min {seconds} s" if whole and seconds else f"{whole} min" if whole else f"{seconds} s"
 
 
-def duration(minutes: float) -> str:
-    """Decimal minutes, as the files and flags take them, and then minutes and seconds."""
-    if round(60 * minutes) % 60 == 0:
-        return "1 minute" if f"{minutes:.4g}" == "1" else f"{minutes:.4g} minutes"
-    return f"{minutes:.4g} minutes ({clock(minutes)})"
+def share(part: float) -> str:
+    return f"{part:.1%}"
 
 
-def listed(names: list[str]) -> str:
+def interval(shares: tuple[float, float]) -> str:
+    return " to ".join(map(share, shares))
+
+
+def figure(number: float) -> str:
+    """At most one decimal, as in "1,612" and "8.5"."""
+    return f"{number:,.1f}".removesuffix(".0") if number >= 1 else f"{number:.2g}"
+
+
+def cell(form: Callable[[Any], str], value: Any) -> str:
+    """A value in a table, or a dash for none."""
+    return "-" if value is None else form(value)
+
+
+def aligned(columns: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
+    """A table as lines of text."""
+    widths = [max(map(len, column)) for column in zip(columns, *rows, strict=True)]
+    return [
+        "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])])
+        for first, *rest in [columns, *rows]
+    ]
+
+
+def listed(names: Sequence[str], kind: str = "stops") -> str:
+    """Names in a sentence, cut short if there are many."""
     if len(names) > NAMED + 1:
-        return f"{', '.join(names[:NAMED])} and {len(names) - NAMED} other stops"
-    return ", ".join(names)
+        names = [*names[:NAMED], f"{len(names) - NAMED} other {kind}"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def hours(period: Period) -> str:
+    return f"{period.start} to {period.end}"
+
+
+def label(period: Period) -> str:
+    """A period's hours and name."""
+    return f"{hours(period)} {period.name}".strip()
+
+
+def stretches(periods: Sequence[Period]) -> str:
+    """The hours of some periods, with neighbours joined."""
+    starts, ends = {period.start for period in periods}, {period.end for period in periods}
+    pairs = zip(sorted(starts - ends), sorted(ends - starts), strict=True)
+    return listed([f"{start} to {end}" for start, end in pairs], "times")
+
+
+def held_at(route: Route) -> str:
+    """The places where the headway is kept."""
+    start = [] if any(stop.terminal for stop in route.stops) else ["the start of the loop"]
+    return listed(start + [stop.name for stop in route.stops if stop.terminal or stop.hold])
+
+
+def margin(tolerance: float) -> str:
+    """The end of a sentence that holds only to within a tolerance."""
+    return (
+        f", to within {100 * tolerance:.10g} percentage point{'s' * (tolerance != 0.01)}" if tolerance else ""
+    )
 
 
 def promise(route: Route) -> str:
-    return f"{percent(route.on_time)} of passengers wait {route.max_wait_minutes:g} minutes or less"
+    return f"{percent(route.on_time)} of passengers wait {clock(route.max_wait_minutes)} or less"
 
 
 def verdict(route: Route, service: Service) -> str:
@@ -63,121 +126,21 @@ def slipped_gap(route: Route, service: Service) -> float | None:
     return gap if gap > SLIP * service.headway_minutes else None
 
 
-def plan_sentences(
-    route: Route,
-    result: Result,
-    service: Service | None,
-    limiting: str | None,
-    longest: float | None = None,
-    searched: tuple[float, float] | None = None,
-) -> list[str]:
-    """`longest` is the longest headway shown to work, and `searched` the range of headways."""
-    flows = Flows(route)
-    if result.b is None:
-        enough = "is enough" if result.certified else "has been found that is enough"
-        lines = [f"No fleet up to {fleet(flows.bus_range()[1])} {enough} to ensure that {promise(route)}."]
-    else:
-        headway = float(result.u or 0)
-        opening = "Buy" if result.certified else "The best estimate is"
-        held = "the checkpoint" + " and each holding stop" * any(stop.hold for stop in route.stops)
-        spacing = f"leaving {held} at least {duration(headway)} apart" if headway else "with no holding"
-        margin = f", to within {_points(result.tolerance)}" if result.tolerance else ""
-        lines = [f"{opening} {fleet(result.b)}, {spacing}, so that {promise(route)}{margin}."]
-    if result.confidence is None:
-        lines.append("This is not certified: the method states no confidence.")
-    elif result.certified:
-        lines += _certified(route, result, searched or flows.headway_range())
-    else:
-        lines += _open(route, result)
-    if longest is not None:
-        lines += _other_headways(result, longest)
-    if service:
-        opening = "The best service found is" if result.b is None else "A separate run checks this:"
-        lines.append(f"{opening} {late_sentence(route, service)}")
-        if result.b is not None and service.late_share_interval[0] > late_limit(route) + result.tolerance:
-            lines.append("Warning: that run misses the promise, so do not rely on this answer.")
-        if result.b is not None and (gap := slipped_gap(route, service)):
-            lines.append(f"Buses will leave every {gap:.1f} minutes on average: the fleet can do no better.")
-        lines += warnings(service)
-    if result.b is None and limiting:
-        lines.append(f"The stop that limits it is {limiting}.")
-    if result.b is None and flows.jammed:
-        lines.append(
-            f"More buses cannot help: at {listed(flows.jammed)}, getting on and off alone takes too long."
-        )
-    elif result.b is None and service:
-        lines.append(
-            "To try larger fleets, set buses = [low, high] under [search] in the route file. Holding at more "
-            "stops (hold = true) may help where more buses do not."
-        )
-    return lines
+def doubts(result: Result) -> list[str]:
+    """Whatever a search saw that speaks against its answer."""
+    return [DOUBTS[each.kind].format(**each._asdict()) for each in result.findings if each.kind in DOUBTS]
 
 
 def guarantee_sentences(result: Result) -> list[str]:
-    """What the confidence rests on, and whatever the search saw that speaks against it."""
-    return [_in_buses(note) for note in result.notes]
-
-
-def _in_buses(text: str) -> str:
-    for pattern, words in IN_BUSES:
-        text = re.sub(pattern, words, text)
-    return text
-
-
-def _points(share: float) -> str:
-    return f"{100 * share:.10g} percentage point" + "s" * (share != 0.01)
-
-
-def _certified(route: Route, result: Result, searched: tuple[float, float]) -> list[str]:
-    level, fewest = f"{percent(result.confidence or 0)} confidence", Flows(route).bus_range()[0]
-    shortest, longest = searched
-    tried = f"at a headway of {duration(shortest)}"
-    if shortest < longest:
-        step = 60 * (result.resolution or 0)
-        tried = f"at any headway from {shortest:.4g} to {longest:.4g} minutes, in steps of {step:.3g} s"
-    enough, fails = "this is enough", "will not do"
-    if result.tolerance:
-        enough = f"at most {percent(late_limit(route) + result.tolerance)} are late"
-        fails = f"would leave over {percent(late_limit(route) - result.tolerance)} late"
-    if result.b is None:
-        return [f"It is certified at {level} that the largest fleet {fails} {tried}."]
-    fewer = f", and that {fleet(result.b - 1)} {fails} {tried}" if result.b > fewest else ""
-    lines = [f"It is certified at {level} that {enough}{fewer}."]
-    if result.b == fewest > 1:
-        lines.append(f"The search began at {fleet(fewest)}; fewer were not tried.")
-    return lines
-
-
-def _other_headways(result: Result, longest: float) -> list[str]:
-    first, last = result.feasible_controls or (longest, longest)
-    lines = (
-        [f"Headways from {duration(first)} to {duration(last)} are shown to work."] if first < last else []
-    )
-    if longest > last:
-        lines.append(f"The longest headway shown to work is {duration(longest)}, with less margin.")
-    return lines
-
-
-def _open(route: Route, result: Result) -> list[str]:
-    reason = _in_buses(result.message.split(". ")[0].removeprefix("Not certified: ").rstrip("."))
-    lines = [f"This is not certified: {reason}."]
-    if result.open_range and result.bounds:
-        first, last = result.open_range
-        shown = [bound for bound in result.bounds if bound.upper <= late_limit(route) + result.tolerance]
-        needed = (f"{first} to {last}" if first < last else str(first)) + ("" if shown else ", or more")
-        lines[0] += f" At {percent(result.confidence or 0)} confidence the fleet needed is {needed}."
-        if shown and (safe := min(shown, key=lambda bound: (bound.b, bound.estimate))).b != result.b:
-            lines.append(f"The safe choice is {fleet(safe.b)} at a headway of {duration(safe.u)}.")
-    if "budget" in reason:
-        lines.append("A larger budget may settle it, and a tolerance ends a near tie with the promise.")
-    return lines
+    """What the confidence rests on, and the `doubts`."""
+    return [APPROXIMATE] * bool(result.guarantee) + doubts(result)
 
 
 def late_sentence(route: Route, service: Service) -> str:
     low, high = service.late_share_interval
     return (
-        f"{fleet(service.buses)} at a headway of {duration(service.headway_minutes)}, with "
-        f"{service.late_share:.2%} of passengers waiting over {route.max_wait_minutes:g} minutes "
+        f"{fleet(service.buses)} at a headway of {clock(service.headway_minutes)}, with "
+        f"{service.late_share:.2%} of passengers waiting over {clock(route.max_wait_minutes)} "
         f"(95% interval {low:.2%} to {high:.2%})."
     )
 
@@ -194,24 +157,43 @@ def warnings(service: Service) -> list[str]:
     return lines
 
 
+def wait(minutes: float | None) -> str:
+    """A mean wait, which an overloaded stop does not have."""
+    return "unbounded" if minutes is None else clock(minutes)
+
+
 def service_sentences(route: Route, service: Service) -> list[str]:
-    wait = "unbounded" if service.mean_wait_minutes is None else f"{service.mean_wait_minutes:.2f} minutes"
     return [
         late_sentence(route, service),
         f"The promise that {promise(route)} is {verdict(route, service)}.",
-        f"The mean wait is {wait}; the mean loop takes {service.mean_loop_minutes:.2f} minutes, "
-        "without the time at the checkpoint.",
+        f"The mean wait is {wait(service.mean_wait_minutes)}, "
+        f"and the mean loop takes {clock(service.mean_loop_minutes)}.",
         *warnings(service),
     ]
 
 
+def service_row(route: Route, service: Service) -> tuple[str, ...]:
+    """A row of text under `SERVICE_COLUMNS`."""
+    late = share(service.late_share), interval(service.late_share_interval)
+    return (
+        str(service.buses),
+        clock(service.headway_minutes),
+        *late,
+        wait(service.mean_wait_minutes),
+        verdict(route, service),
+    )
+
+
 def stop_rows(service: Service) -> list[tuple[str, ...]]:
     """One row of text for each stop, under `STOP_COLUMNS`."""
-    rows: list[tuple[str, ...]] = []
-    for stop in service.stops:
-        late = interval = wait = "-"
-        if stop.late_share_interval:
-            late, interval = f"{stop.late_share:.2%}", "{:.2%} to {:.2%}".format(*stop.late_share_interval)
-            wait = "overloaded" if stop.overloaded else f"{stop.mean_wait_minutes:.2f}"
-        rows.append((stop.name, late, interval, wait, f"{stop.mean_load:.1f}", f"{stop.full_share:.1%}"))
-    return rows
+    return [
+        (
+            stop.name,
+            cell(share, stop.late_share),
+            cell(interval, stop.late_share_interval),
+            "-" if stop.late_share is None else wait(stop.mean_wait_minutes),
+            f"{stop.mean_load:.1f}",
+            share(stop.full_share),
+        )
+        for stop in service.stops
+    ]

@@ -14,7 +14,7 @@ from fleetopt.bus.route import Route, Stop
 from fleetopt.cli.arguments import parser
 
 EXPECTED = {
-    "README.md": ["Buy 7 buses", r"(?m)^10 0\.\d+ True$", "_build/html/index.html", "1 passed"],
+    "README.md": ["Run 7 buses", r"(?m)^10 0\.\d+ True$", "_build/html/index.html", "1 passed"],
     "book/howto/rerun.md": ["_build/single/table1.ipynb", "All 1 results agree"],
     "book/howto/simulator.md": [
         r"b = \d+ is feasible",
@@ -24,7 +24,7 @@ EXPECTED = {
     ],
     "book/howto/route.md": [
         "2 Old Town loop",
-        r"(?s)Buy \d buses.*Today's timetable.*Buy \d buses",
+        r"(?s)Run \d buses.*Today's timetable.*Run \d buses",
         r"(?m)^40 \d ",
     ],
 }

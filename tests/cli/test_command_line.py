@@ -92,6 +92,13 @@ def test_every_method_sizes_a_route_with_a_known_answer(method):
         ("solve three-lots --seed -1", "--seed"),
         ("solve three-lots --report nowhere/r.html", "--report"),
         ("solve three-lots --report route.toml", "overwrite"),
+        ("solve three-lots --csv route.toml", "overwrite"),
+        ("solve three-lots --csv .", "--csv"),
+        ("solve three-lots --csv a --report a", "the same file"),
+        ("solve three-lots --demand 0", "--demand must be above 0"),
+        ("solve three-lots --demand 1e9", "--demand"),
+        ("solve three-lots --capacity 0", "--capacity"),
+        ("solve three-lots --jobs 0", "jobs"),
         ("simulate three-lots --buses 0 --headway 5", "buses must be between 1 and 10,000"),
         ("simulate three-lots --buses 7 --headway nan", "headway"),
         ("simulate three-lots --buses 7 --headway 5 --loops 1e12", "loops"),
@@ -115,7 +122,7 @@ def test_the_report_stands_alone_and_keeps_names_as_text(call, tmp_path):
     assert "&lt;b&gt;$\\nope$ &amp; 東" in page
     images = [base64.b64decode(data).decode() for data in re.findall('base64,([^"]+)"', page)]
     assert len(images) == 3
-    assert "&lt;b&gt;$\\nope$ &amp; 東" in images[1]
+    assert "&lt;b&gt;$\\nope$ &amp; 東" in images[0]
 
 
 def test_ctrl_c_on_a_terminal_prints_what_is_known(tmp_path):
