@@ -217,13 +217,9 @@ def time_distance(
     legs = np.array([stop.travel_minutes for stop in route.stops] + [route.return_minutes])
     places = np.r_[0, np.maximum(legs, (legs.sum() or 1) / max(len(legs), MOST_NAMES)).cumsum()]
     names = ["Start of loop", *(literal(stop.name) for stop in route.stops), "End of loop"]
-    held = [
-        0,
-        len(legs),
-        *(number for number, stop in enumerate(route.stops, 1) if stop.hold or stop.terminal),
-    ]
+    held = [number for number, stop in enumerate(route.stops, 1) if stop.hold or stop.terminal]
     named: list[int] = []  # the holding points first, and then any stop that there is room for
-    for place in [*held, *range(len(legs))]:
+    for place in [*held, 0, len(legs), *range(len(legs))]:
         if all(abs(places[place] - places[other]) > places[-1] / (MOST_NAMES + 1) for other in named):
             named.append(place)
     for axes, (headway, times) in zip(panels[:, 0], runs.items(), strict=True):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import closing, suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -61,6 +62,9 @@ def _solve_steady(route: Route, rng: Seed, play_safe: bool = False, **terms: Any
     # Drawn, not spawned: spawning changes the caller's SeedSequence, and ignores a Generator's state.
     solving, checking = map(generator, generator(rng).integers(2**63, size=2).tolist())
     result, searched = search(route, rng=solving, **terms)
+    if result.status == "finished" and result.confidence:  # until the certified search states its status
+        cut = "interrupted" if "interrupted" in result.message else "budget"
+        result = replace(result, status="certified" if result.certified else cut)  # type: ignore[arg-type]
     buses, headway = result.b, None if result.u is None else float(result.u)
     if (safe := safe_choice(result, route)) and (play_safe or safe[0] == buses):
         buses, headway = safe
