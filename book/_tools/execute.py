@@ -23,11 +23,9 @@ from fleetopt.study.findings import Findings, findings_in
 from .chapters import BuildError, Chapter, tagged
 
 KERNEL = "fleetopt-build"
-TIMED = (
-    "applications",
-    "speed",
-    "table1",
-)  # these read the wall clock, and so have the machine to themselves
+TIMED = ("applications", "speed")  # these read the wall clock, and so have the machine to themselves
+# These start first, so that none is left running alone at the end.
+LONG = ("certified", "open_questions", "bus_study", "rivals", "table1")
 
 
 def run_all(chapters: dict[str, Chapter], stored: Path, rerun: Collection[str]) -> dict[str, Any]:
@@ -52,7 +50,7 @@ def run_all(chapters: dict[str, Chapter], stored: Path, rerun: Collection[str]) 
     findings: Findings = {}
     derived = [name for name, chapter in chapters.items() if chapter.derived]
     timed = [name for name in chapters if name in TIMED]
-    untimed = [name for name in chapters if name not in derived + timed]
+    untimed = sorted(chapters.keys() - {*derived, *timed}, key=lambda name: (name not in LONG, name))
     with _this_interpreter() as folder:
         # A chapter starts up and draws on one core, so two side by side keep the machine busier.
         for width, group in [(2, untimed), (1, timed), (2, derived)]:
