@@ -31,7 +31,6 @@ sphinx:
   config:
     autodoc_typehints: none
     bibtex_reference_style: author_year
-    html_show_search_summary: false  # summaries are fetched, which a page opened from disk may not do
     html_title: fleetopt
     html_context: {default_mode: auto}
     html_theme_options:

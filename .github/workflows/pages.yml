@@ -32,8 +32,10 @@ jobs:
         with:
           node-version: "24"
       - run: make book
-      - name: Refuse to publish a "Try it" that cannot run
-        run: test -f _build/html/_static/try/runtime/pyodide.asm.wasm
+      - name: Warn if "Try it" cannot run  # the book is published all the same, with a notice on that page
+        run: |
+          test -d _build/html/_static/try/runtime ||
+            echo '::warning::"Try it" is published without its Python. The log of "make book" says why.'
       - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html

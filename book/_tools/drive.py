@@ -1,13 +1,14 @@
-"""Use the site's live parts as a reader would: the sliders from disk, and "Try it" over HTTP."""
+"""Use "Try it" as a reader would, over HTTP, and compare its answers with this interpreter's."""
 
 import json
-from collections.abc import Iterator
-from itertools import islice
+import re
+from collections.abc import Callable, Iterator
+from itertools import cycle, islice
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode
 
-from playwright.sync_api import Browser, Error, Locator, Page, Route
+from playwright.sync_api import Browser, Dialog, Error, Locator, Page, Route
 
 from fleetopt.study import browser as tasks
 from fleetopt.study.browser.table import MAX_TRIALS, RULES
@@ -18,27 +19,17 @@ PATIENCE = 240_000  # milliseconds for Python to start and answer, on a busy mac
 TRIALS = "3"  # of each method: the total of their observations would show a single differing step
 FAILING = "print('<b>before</b>', end='')\n1 / 0"
 ENDLESS = "print('looping')\nwhile True: pass"
-
-
-def sliders(page: Page) -> Iterator[str]:
-    """The faults of the charts on an open page. Each must be drawn, and must change with each of its sliders."""
-    for chart in page.locator("div.sliders").filter(visible=True).all():
-        try:
-            chart.locator("svg").wait_for(timeout=PATIENCE / 4)
-        except Error:
-            yield "a chart with sliders is not drawn"
-            continue
-        for slider in chart.locator("input[type=range]").all():
-            before = chart.locator("svg").inner_html()
-            slider.press("End" if slider.evaluate("e => +e.value < +e.max") else "Home")
-            try:
-                page.wait_for_function(
-                    "([chart, before]) => chart.querySelector('svg').innerHTML !== before",
-                    arg=[chart.element_handle(), before],
-                    timeout=PATIENCE / 20,
-                )
-            except Error:
-                yield f"the slider {slider.get_attribute('name')} changes nothing"
+OWN, LONG = "mine = 1", "mine = 2\n" * 1000
+LATE_FAILURE = """import fleetopt
+calls = list(range(30))
+def simulate(u, b, n, rng):
+    calls.pop()
+    return rng.random(n) < 0.5 / b
+tie = fleetopt.Problem(simulate, (1, 1000), limit=0.05)"""
+SQUARES = """import fleetopt
+def simulate(u, b, n, rng):
+    return rng.choice([20_000, 60_000], n){} ** 2 > b * 100_000_000
+squares = fleetopt.Problem(simulate, (1, 100), limit=0.05)"""
 
 
 def try_it(browser: Browser, site: Path) -> list[str]:
@@ -52,14 +43,18 @@ def try_it(browser: Browser, site: Path) -> list[str]:
             route.abort()
 
         context.route(lambda url: not url.startswith((home, "file:", "data:", "blob:")), block)
-        page.on("pageerror", lambda error: faults.append(f"JavaScript error: {error.message}"))
-        page.set_default_timeout(PATIENCE)
+        context.on("weberror", lambda each: faults.append(f"JavaScript error: {each.error.message}"))
+        context.set_default_timeout(PATIENCE)
         try:
             faults += _without_python(page, (site / "try.html").as_uri())
             if page.evaluate("fleetoptBuild.missing"):
                 faults.append("it cannot be checked, as it was built without its runtime: that needs npm")
             else:
-                faults += islice(_with_python(page, f"{home}try.html"), 1)  # each step needs those before it
+                for steps in (_keeps_code, _with_python):
+                    with context.new_page() as fresh:
+                        faults += islice(
+                            steps(fresh, f"{home}try.html"), 1
+                        )  # each step needs those before it
         except Error as error:
             faults.append(f"stuck: {error.message}")
     return faults
@@ -71,7 +66,83 @@ def _without_python(page: Page, address: str) -> Iterator[str]:
         yield "opened from disk, it does not say what to do"
 
 
+def _keeps_code(page: Page, address: str) -> Iterator[str]:
+    asked: list[str] = []
+    agree, editor = False, page.locator("form.try textarea")
+
+    def answer(dialog: Dialog) -> None:
+        asked.append(dialog.type)
+        dialog.accept() if agree else dialog.dismiss()
+
+    page.on("dialog", answer)
+    page.goto(address)
+    example, reset = editor.input_value(), page.locator("form[data-task=solve] [type=reset]")
+    editor.fill(OWN)
+    reset.click()
+    if asked != ["confirm"] or editor.input_value() != OWN:
+        yield "Reset takes the reader's code without a question"
+    agree = True
+    reset.click()
+    after = editor.input_value()
+    editor.press("ControlOrMeta+z")
+    if (after, editor.input_value()) != (example, OWN):
+        yield "Reset does not bring the example back, or Undo the reader's code"
+
+    page.evaluate("document.querySelector('.toc-entry a').click()")
+    editor.fill(OWN * 2)
+    editor.blur()
+    page.go_back()
+    page.wait_for_function("!location.hash && history.state")
+    if urlencode({"code": OWN * 2}) not in page.url:
+        yield "after Back, the address does not hold the code"
+    editor.fill(LONG)
+    editor.blur()
+    asked.clear()
+    page.reload()
+    if asked != ["beforeunload"] or editor.input_value() != LONG:
+        yield "code that is too long for the address is left without a question, or is lost in a reload"
+
+
+def _failed_downloads(form: Locator) -> Iterator[str]:
+    """Each file of the runtime fails in turn, in one of three ways, and each Run must try again."""
+    ways: list[Callable[[Route], None]] = [
+        lambda route: route.abort(),
+        lambda route: route.fulfill(status=503),
+        lambda route: route.fulfill(body="cut short"),
+    ]
+    page = form.page
+    for name, way in zip(["worker.mjs", *page.evaluate("Object.keys(fleetoptBuild.bytes)")], cycle(ways)):
+        page.context.route(f"**/{name}", way)
+        _run(form)
+        page.context.unroute(f"**/{name}")
+        if not re.search(f"download of ({re.escape(name)}|this page's program) failed", _text(form, "error")):
+            yield f"when {name} cannot be downloaded it says {_text(form, 'error')!r}"
+
+
+def _own_code(own: Locator) -> Iterator[str]:
+    editor, warning = own.locator("textarea"), own.locator("#try-integers")
+    editor.fill(SQUARES.format(""))
+    if not any(_as_native(own)):
+        yield "its integers no longer wrap round, and it should not warn that they do"
+    if not warning.is_visible() or "32 bits" not in warning.inner_text():
+        yield "it does not warn that integers wrap round"
+    editor.fill(SQUARES.format(warning.locator("code").last.inner_text()))  # the cure that it names
+    yield from _as_native(own)
+
+    editor.fill(LATE_FAILURE)
+    own.page.evaluate("scrollTo({top: 0, behavior: 'instant'})")
+    editor.press("ControlOrMeta+Enter")
+    if _ending(own) != "failed" or "guess" not in _text(own, "caption"):
+        yield f"a search that fails does not call what it shows a guess: {own.inner_text()!r}"
+    if own.locator(".try-error").evaluate("e => e.getBoundingClientRect().top > innerHeight - 50"):
+        yield "what Ctrl+Enter brings is below the screen's edge"
+    for example in own.locator("[data-example]").all()[1:]:
+        example.click()
+        yield from _as_native(own)
+
+
 def _with_python(page: Page, address: str) -> Iterator[str]:
+    page.on("dialog", lambda dialog: dialog.accept())
     page.goto(
         f"{address}?{urlencode({'trials': TRIALS, 'seed': 7, 'code': FAILING})}", wait_until="networkidle"
     )
@@ -82,6 +153,7 @@ def _with_python(page: Page, address: str) -> Iterator[str]:
         yield "it does not take its settings from the address, or does not warn of code that came in it"
         return
 
+    yield from _failed_downloads(table)
     for rules in RULES:
         table.locator("[name=rules]").select_option(rules)
         yield from _as_native(table)
@@ -96,6 +168,8 @@ def _with_python(page: Page, address: str) -> Iterator[str]:
     table.locator("[name=trials]").fill(str(MAX_TRIALS))
     if _stop(table, once=".try-result") != "stopped":
         yield "a long table cannot be stopped"
+    if not re.match(rf"From \d+ trials?, of the {MAX_TRIALS:,}", _text(table, "caption")):
+        yield f"a stopped table does not say how many trials it rests on: {_text(table, 'caption')!r}"
     _run(own)
     if "line 2" not in _text(own, "error") or _text(own, "printed") != "<b>before</b>":
         yield f"an error and what was printed before it are not shown as text: {own.inner_text()!r}"
@@ -104,6 +178,7 @@ def _with_python(page: Page, address: str) -> Iterator[str]:
         yield "an endless loop cannot be stopped"
     own.locator("[type=reset]").click()
     yield from _as_native(own)  # in a fresh worker
+    yield from _own_code(own)
 
 
 def _as_native(form: Locator) -> Iterator[str]:
@@ -113,10 +188,11 @@ def _as_native(form: Locator) -> Iterator[str]:
     )
     messages: list[Any] = []
     list(tasks.run(form.get_attribute("data-task") or "", json.dumps(settings), messages.append))
-    native = [row["cells"] for row in json.loads(messages[-1]).get("rows", [])]
+    last = {key: value for message in messages for key, value in json.loads(message).items()}
+    native = [*(row["cells"] for row in last.get("rows", [])), *last.get("evidence", [])]
     _run(form)
     seen = form.evaluate(
-        "form => [...form.querySelector('tbody').rows]"
+        "form => [...form.querySelectorAll('.try-result:not([hidden]) tbody tr')]"
         ".map((row) => [...row.cells].map((cell) => cell.textContent.replace('\\u200b', '')))"
     )
     if not native or seen != native:
@@ -143,4 +219,4 @@ def _ending(form: Locator) -> str | None:
 
 
 def _text(form: Locator, part: str) -> str:
-    return (form.locator(f".try-{part}").text_content() or "").strip()
+    return "".join(form.locator(f".try-{part}").filter(visible=True).all_text_contents()).strip()

@@ -1,4 +1,4 @@
-"""A Sphinx extension: numbers computed outputs, and gives each page the scripts that it needs and no others."""
+"""A Sphinx extension: numbers computed outputs, gives each page its scripts, and finishes the built site."""
 
 import json
 import re
@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import vl_convert
+from bs4 import BeautifulSoup
 from docutils import nodes
 from sphinx import addnodes
 
-from . import outputs
+from . import downloads, outputs, search
 
 WEB = Path(__file__).with_name("web")  # not in _static, whose scripts Jupyter Book adds to every page
 
@@ -48,8 +49,14 @@ def _add_sliders(app: Any, page: str, template: str, context: dict[str, Any], do
 def _add_try_it(app: Any, page: str, template: str, context: dict[str, Any], doctree: Any) -> None:
     if '<form class="try"' in context.get("body", ""):
         app.add_css_file("try/page.css")
-        app.add_js_file("try/build.js", loading_method="defer")
-        app.add_js_file("try/page.js", loading_method="defer")
+        for script in ("build", "show", "editor", "page"):
+            app.add_js_file(f"try/{script}.js", loading_method="defer")
+
+
+def _add_reading(app: Any, page: str, template: str, context: dict[str, Any], doctree: Any) -> None:
+    app.add_js_file("reading.js", loading_method="defer")
+    if page == "search":
+        app.add_js_file("search-index.js", loading_method="defer")
 
 
 def _keep_punctuation(app: Any, page: str, template: str, context: dict[str, Any], doctree: Any) -> None:
@@ -61,19 +68,42 @@ def _keep_punctuation(app: Any, page: str, template: str, context: dict[str, Any
 
 def _drop_scripts(app: Any, page: str, template: str, context: dict[str, Any], doctree: Any) -> None:
     # The theme declares thebe twice, which is a JavaScript error on every page. The book does not use it.
+    # Sphinx's highlighting belongs to the search that web/searchtools.js replaces.
     context["script_files"][:] = [
         script
         for script in context["script_files"]
-        if "thebe" not in f"{script.filename} {script.attributes.get('body', '')}".lower()
+        if not re.search(
+            "(?i)thebe|sphinx_highlight", f"{script.filename} {script.attributes.get('body', '')}"
+        )
     ]
 
 
+def _finish(app: Any, error: Exception | None) -> None:
+    """The search index and the downloads take their words and numbers from the finished pages."""
+    if error or app.builder.format != "html":
+        return
+    site = Path(app.outdir)
+    pages = {name: _article(site / f"{name}.html") for name in sorted(app.env.found_docs)}
+    downloads.rewrite(site, pages, Path(app.srcdir, "references.bib"), app.config.book_sources)
+    search.write(site, pages)
+
+
+def _article(file: Path) -> BeautifulSoup:
+    """Without the theme's frame and the colours of code, which would take most of the time to parse."""
+    text = file.read_text(encoding="utf-8")
+    text = text[text.index("<article") : text.rindex("</article>")]
+    return BeautifulSoup(re.sub(r'<span class="\w{1,3}">([^<]*)</span>', r"\1", text), "html.parser")
+
+
 def setup(app: Any) -> dict[str, bool]:
+    app.add_config_value("book_sources", "", "html")
     app.connect("config-inited", lambda app, config: config.html_static_path.append(str(WEB)))
     app.connect("source-read", _read_notebook)
     app.connect("doctree-resolved", _link_exercises)
     app.connect("html-page-context", _add_sliders)
     app.connect("html-page-context", _add_try_it)
+    app.connect("html-page-context", _add_reading)
     app.connect("html-page-context", _keep_punctuation)
     app.connect("html-page-context", _drop_scripts, priority=900)
+    app.connect("build-finished", _finish)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

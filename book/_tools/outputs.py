@@ -1,7 +1,4 @@
-"""Turn outputs that suit Jupyter into numbered tables, figures and live charts, as Sphinx reads a notebook.
-
-The file that a reader downloads is left as it was.
-"""
+"""Turn outputs that suit Jupyter into numbered tables, figures and live charts, as Sphinx reads a notebook."""
 
 import copy
 import html

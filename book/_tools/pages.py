@@ -7,9 +7,9 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 from urllib.request import url2pathname
 
-from playwright.sync_api import Error, Page, Route, sync_playwright
+from playwright.sync_api import Error, Route, sync_playwright
 
-from . import drive
+from . import browse, drive
 from .chapters import BuildError
 
 INSPECT = r"""async () => {
@@ -78,14 +78,11 @@ def check(site: Path) -> None:
             links |= dict.fromkeys(seen["links"], file)
             anchors[file] = seen["anchors"]
             charts += seen["sliders"]
-            for text in drive.sliders(page):
+            for text in browse.sliders(page):
                 fault(text)
             if page.evaluate("document.documentElement.scrollWidth > innerWidth + 1"):
                 fault("wider than a phone")
-        if not _menu_opens(page, site.resolve()):
-            faults.append("the menu does not open on a narrow screen")
-        if not _finds(page, site.resolve(), "headway"):
-            faults.append('search does not find "headway"')
+        faults += [*browse.aids(page, site.resolve()), *browse.notebooks(site)]
         if not charts:
             faults.append("no page has a chart with sliders")
         if not (site / "try.html").exists():
@@ -97,25 +94,6 @@ def check(site: Path) -> None:
         raise BuildError("the site has faults:\n" + "\n".join(dict.fromkeys(faults)))
     counts = f"{len(files)} pages, {len(links)} links and {charts} charts with sliders"
     print(f'{counts} are sound, and "Try it" agrees with this Python.', file=sys.stderr)
-
-
-def _menu_opens(page: Page, site: Path) -> bool:
-    try:
-        page.goto((site / "index.html").as_uri())
-        page.click(".bd-header-article .primary-toggle", timeout=drive.PATIENCE / 10)
-        page.click(".bd-sidenav a >> visible=true", timeout=drive.PATIENCE / 10)
-    except Error:
-        return False
-    return True
-
-
-def _finds(page: Page, site: Path, word: str) -> bool:
-    try:
-        page.goto(f"{(site / 'search.html').as_uri()}?q={word}")
-        page.wait_for_selector("#search-results li a", timeout=drive.PATIENCE / 10)
-    except Error:
-        return False
-    return True
 
 
 def _dead(link: str, anchors: dict[Path, list[str]]) -> bool:

@@ -61,6 +61,7 @@ def configuration(this: edition.Edition) -> dict[str, Any]:
     if home := edition.repository():
         branch = os.environ.get("GITHUB_REF_NAME", "main")
         config["repository"] = {"url": home, "path_to_book": BOOK.name, "branch": branch}
+        config["sphinx"]["config"]["book_sources"] = f"{home}/blob/{this.commit or branch}/{BOOK.name}/"
         config["html"]["use_repository_button"] = True
         config["sphinx"]["config"]["html_theme_options"]["use_source_button"] = True
         config["launch_buttons"] = {

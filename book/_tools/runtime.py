@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+import textwrap
 import zipfile
 from pathlib import Path
 from typing import NamedTuple
@@ -33,6 +34,7 @@ NUMPY = Pin(  # the first release of numpy with a wheel for this Pyodide
     [
         *(sys.executable, "-m", "pip", "download", "numpy==2.6.0rc1", "--quiet", "--no-deps", "--retries=1"),
         *("--only-binary=:all:", "--python-version=3.14", "--platform=pyemscripten_2026_0_wasm32"),
+        "--disable-pip-version-check",
     ],
 )
 PARTS = ("pyodide.mjs", "pyodide.asm.mjs", "pyodide.asm.wasm", "python_stdlib.zip", "pyodide-lock.json")
@@ -44,7 +46,7 @@ class Unavailable(Exception):
 
 
 def bundle(folder: Path, cache: Path) -> None:
-    """Fill `folder`/runtime, and write build.js, which tells the page what is there or why nothing is."""
+    """Fill `folder`/runtime, and write build.js, which tells the page what is there, if anything."""
     facts: dict[str, object]
     try:
         pyodide, numpy = obtain(PYODIDE, cache), obtain(NUMPY, cache)
@@ -63,7 +65,7 @@ def bundle(folder: Path, cache: Path) -> None:
         facts = {
             "numpy": NUMPY.file,
             "fleetopt": source,
-            "megabytes": round(sum(file.stat().st_size for file in runtime.iterdir()) / 1e6),
+            "bytes": {file.name: file.stat().st_size for file in sorted(runtime.iterdir())},
             "least": float(paper.risk(paper.best_control(), 0)),  # needs scipy, which the browser lacks
         }
     (folder / "build.js").write_text(f"window.fleetoptBuild = {json.dumps(facts)};\n", encoding="utf-8")
@@ -82,12 +84,20 @@ def obtain(pin: Pin, cache: Path) -> Path:
                 [program, *pin.client[1:]],
                 cwd=scratch,
                 stdin=subprocess.DEVNULL,
-                capture_output=True,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                text=True,
+                errors="replace",
                 timeout=PATIENCE,
                 check=True,
             )
-        except (subprocess.SubprocessError, OSError):
-            raise Unavailable(f"{pin.file} could not be downloaded; is there a network?") from None
+        except subprocess.CalledProcessError as error:
+            said = textwrap.indent(error.output.strip() or f"exit status {error.returncode}", "    ")
+            raise Unavailable(f"{pin.file} could not be downloaded:\n{said}") from None
+        except subprocess.TimeoutExpired:
+            raise Unavailable(f"{pin.file} could not be downloaded in {PATIENCE} seconds") from None
+        except OSError as error:
+            raise Unavailable(f"{pin.client[0]} could not be started: {error.strerror}") from None
         if not _matches(fetched := Path(scratch, pin.file), pin):
             raise Unavailable(f"the download of {pin.file} does not match its pinned checksum")
         return fetched.replace(kept)

@@ -1,7 +1,7 @@
 """Serve the built site to this machine alone. "Try it" needs HTTP: browsers start no worker from disk."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -15,6 +15,10 @@ from .chapters import BuildError
 class _Handler(SimpleHTTPRequestHandler):
     # Browsers refuse these under any other type, and some systems' own tables have them wrong.
     extensions_map = {".js": "text/javascript", ".mjs": "text/javascript", ".wasm": "application/wasm"}  # noqa: RUF012
+
+    def handle(self) -> None:
+        with suppress(ConnectionError):  # a browser may give up a download
+            super().handle()
 
     def end_headers(self) -> None:
         self.send_header("Cache-Control", "no-cache")  # a rebuilt page shows at once

@@ -174,6 +174,8 @@ def test_the_page_check_finds_each_kind_of_fault(tmp_path, monkeypatch):
     monkeypatch.setattr(drive, "PATIENCE", 20_000)
     (other := tmp_path / "_static").mkdir()
     (other / "index.html").touch()
+    (tmp_path / "_sources").mkdir()
+    (tmp_path / "_sources" / "a.ipynb").write_text(json.dumps({"cells": [{"source": ["See {eq}`x`."]}]}))
     with serve.running(other) as elsewhere:
         (tmp_path / "index.html").write_text(
             r'<article><span class="math">\(x\)</span> <img src="no.png"> <a href="gone.html">a</a> '
@@ -199,6 +201,8 @@ def test_the_page_check_finds_each_kind_of_fault(tmp_path, monkeypatch):
         "slider idle changes nothing",
         "menu",
         "search",
+        "a chapter",
+        "raw MyST",
     ]
     assert [kind for kind in kinds if kind not in str(caught.value)] == []
 

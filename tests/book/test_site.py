@@ -86,7 +86,9 @@ def test_a_download_is_checked_and_kept_and_a_damaged_copy_is_replaced(tmp_path)
     assert runtime.obtain(good, cache).read_bytes() == b"right"
     source.unlink()
     assert runtime.obtain(good, cache).read_bytes() == b"right"
-    with pytest.raises(runtime.Unavailable, match="could not be downloaded"):
+    with pytest.raises(
+        runtime.Unavailable, match=r"(?s)could not be downloaded.*No such file"
+    ):  # its own words
         runtime.obtain(good, tmp_path / "empty")
 
 
@@ -110,6 +112,7 @@ def test_the_bundle_holds_this_very_package(tmp_path, monkeypatch):
     monkeypatch.setattr(runtime, "NUMPY", pin(wheel))
     runtime.bundle(tmp_path, tmp_path / "cache")
     source = facts(tmp_path)["fleetopt"]
+    assert facts(tmp_path)["bytes"]["numpy.whl"] == len(b"wheel")
     assert {file.name for file in (tmp_path / "runtime").iterdir()} == {*runtime.PARTS, wheel.name, source}
     with zipfile.ZipFile(tmp_path / "runtime" / source) as package:
         assert package.read("fleetopt/solver.py") == (ROOT / "fleetopt" / "solver.py").read_bytes()

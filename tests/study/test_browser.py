@@ -15,22 +15,73 @@ import fleetopt
 from fleetopt.models import paper
 from fleetopt.solver import METHODS
 from fleetopt.study import browser
-from fleetopt.study.browser import form, table
+from fleetopt.study.browser import form, intervals, table
 
 PAGE = (ROOT / "book" / "try.md").read_text(encoding="utf-8")
 EXAMPLE = html.unescape(re.search(r"(?s)<textarea[^>]*>\n(.*)</textarea>", PAGE)[1])
+TWO = EXAMPLE.replace("problem =", "first =") + "\nsecond = fleetopt.Problem(simulate, (1, 5), (0, 1), 0.05)"
 FIELDS = {
     name: "".join(re.findall(r'value="([^"]*)"', rest))
     for name, rest in re.findall(r'<input name="(\w+)"([^>]*)>', PAGE)
 } | {"rules": "run", "method": "all", "solver": "certified", "code": EXAMPLE}
 
 
-def submit(task, **changes):
-    """The page's final state, from its own first values but for the changes."""
+def reports(task, **changes):
+    """What the page is told, from its own first values but for the changes."""
     settings = FIELDS | {name: str(value) for name, value in changes.items()}
     settings["least"], messages = float(paper.risk(paper.best_control(), 0)), []
     list(browser.run(task, json.dumps(settings), messages.append))
-    return {key: value for message in messages for key, value in json.loads(message).items()}
+    return [json.loads(message) for message in messages]
+
+
+def submit(task, **changes):
+    """The page's final state."""
+    return {key: value for message in reports(task, **changes) for key, value in message.items()}
+
+
+@pytest.mark.parametrize(("hits", "n"), [(0, 1), (18, 100), (7, 7)])
+def test_the_interval_of_a_share_is_wilsons_at_the_level_that_the_page_states(hits, n):
+    level = 1 - 0.05 / intervals.FIGURES
+    assert intervals.share(hits, n) == pytest.approx(stats.binomtest(hits, n).proportion_ci(level, "wilson"))
+    assert f"{level:.1%} confidence" in PAGE
+    assert f"from {intervals.FEWEST} trials on" in PAGE
+
+
+def test_the_interval_of_a_skewed_mean_square_holds_at_its_level():
+    """The misses are those of 800 trials of gradient/bisection as run, the most skewed of the four methods."""
+    counts = {-12: 2, -5: 1, -4: 9, -2: 39, -1: 294, 0: 128, 1: 55, 2: 98, 3: 13, 5: 133, 6: 12, 7: 14, 9: 2}
+    misses, runs, allowed = np.repeat(list(counts), list(counts.values())), 4000, 0.05 / intervals.FIGURES
+    truth, samples = np.mean(misses**2), np.random.default_rng(0).choice(misses, (runs, 100))
+    low, high = np.transpose([intervals.mean_square(sample) for sample in samples])
+    assert np.mean((truth < low) | (high < truth)) < allowed + 3 * np.sqrt(allowed / runs)
+    assert np.median(high - low) < 2 * truth
+
+
+def test_every_table_on_the_way_says_how_many_trials_it_rests_on(monkeypatch):
+    monkeypatch.setattr(form, "PAUSE", -1)
+    tables = [each for each in reports("table", trials=2, batch=50) if "rows" in each]
+    assert [tables[index]["caption"] for index in (0, 4, 7)] == [
+        "From 1 trial, of the 2 that you asked for.",
+        "From 1 or 2 trials of each method, of the 2 that you asked for.",
+        "From 2 trials of each method.",
+    ]
+
+
+def test_only_a_certified_result_is_called_an_answer():
+    first, *_, last = [each["caption"] for each in reports("solve") if "rows" in each]
+    assert ("guess" in first, last) == (True, "The certified answer.")
+    assert "not certified" in submit("solve", budget=300)["caption"]
+
+
+def test_the_problem_may_have_any_name_and_problem_goes_first():
+    expected = submit("solve", budget=300)["rows"]
+    for code in (EXAMPLE.replace("problem =", "clinic = same ="), f"{TWO}\nproblem = first"):
+        assert submit("solve", code=code, budget=300)["rows"] == expected
+
+
+def test_the_page_gives_the_default_budgets():
+    default = fleetopt.Certified()
+    assert f"stops at {default.patience:,} of them, or at {default.replication_patience:,} runs" in PAGE
 
 
 def test_the_table_is_that_of_run_trials():
@@ -41,7 +92,7 @@ def test_the_table_is_that_of_run_trials():
     misses = trials["b"].to_numpy(float) - paper.answer(2.8)
     _, mse, _, pcs, _, observations = row["cells"]
     assert len(set(misses)) > 1
-    assert mse == f"{np.mean(misses**2):.2f} ±\u00a0{stats.sem(misses**2):.2f}"
+    assert mse == f"{np.mean(misses**2):.2f}"
     assert pcs.startswith(f"{np.mean(misses == 0):.3f}")
     assert observations == f"{trials['observations'].mean():,.0f}"
     assert sum(bar["count"] for bar in row["bars"]) == 12
@@ -90,7 +141,8 @@ def test_the_example_finds_the_clinics_true_answer():
         ("table", {"limit": "nan"}, "limit must"),
         ("table", {"method": "gold"}, "unknown method"),
         ("solve", {"code": "x = ("}, r"(?s)line 1.*SyntaxError"),
-        ("solve", {"code": "x = 1"}, "must define `problem`"),
+        ("solve", {"code": "x = 1"}, "must define a problem"),
+        ("solve", {"code": TWO}, r"several problems \(first, second\)"),
         ("solve", {"code": "import no_such_library"}, "no module 'no_such_library' here"),
         ("solve", {"code": "raise SystemExit(3)"}, "SystemExit"),
         ("solve", {"code": EXAMPLE.replace("> b * u", "> c * u")}, r"(?s)line 6, in simulate.*NameError"),

@@ -1,4 +1,4 @@
-"""The reader's own simulator: run their code, and solve the `problem` that it defines."""
+"""The reader's own simulator: run their code, and solve the problem that it defines."""
 
 import linecache
 import sys
@@ -12,6 +12,7 @@ from fleetopt.study.browser.form import Form
 
 CODE = "<your code>"  # its file name in a traceback
 MODULE = "your_code"
+UNFINISHED = "Only a guess: the search has not finished."  # stays on the page if it is stopped, or fails
 
 
 def solve_code(form: Form) -> Iterator[None]:
@@ -21,8 +22,7 @@ def solve_code(form: Form) -> Iterator[None]:
 
     def progress(result: Result) -> None:
         if form.due():
-            status = f"Searching, with {result.observations:,} observations so far…"
-            form.send(rows=_facts(result), status=status)
+            form.send(rows=_facts(result), caption=UNFINISHED, status="Searching…")
 
     result = solve(
         _problem(form.fields["code"]),
@@ -33,7 +33,9 @@ def solve_code(form: Form) -> Iterator[None]:
         rng=seed,
         callback=progress,
     )
-    form.send(rows=_facts(result), about=result.message, status=f"Finished in {form.seconds():.1f} seconds.")
+    caption = "The certified answer." if result.certified else "A best guess, which is not certified."
+    form.send(rows=_facts(result), caption=caption, about=result.message)
+    form.send(status=f"Finished in {form.seconds():.1f} seconds.")
     yield
 
 
@@ -41,9 +43,15 @@ def _problem(code: str) -> Problem:
     linecache.cache[CODE] = (len(code), None, code.splitlines(keepends=True), CODE)  # for tracebacks
     module = sys.modules[MODULE] = ModuleType(MODULE)  # a dataclass looks its module up
     exec(compile(code, CODE, "exec"), vars(module))
-    if not isinstance(problem := vars(module).get("problem"), Problem):
-        raise ValueError("the code must define `problem`, as in: problem = fleetopt.Problem(simulate, ...)")
-    return problem
+    found = {name: value for name, value in vars(module).items() if isinstance(value, Problem)}
+    if not found:
+        raise ValueError("the code must define a problem, as in: problem = fleetopt.Problem(simulate, ...)")
+    if "problem" not in found and len(set(map(id, found.values()))) > 1:
+        raise ValueError(
+            f"the code defines several problems ({', '.join(found)}). "
+            f"Choose one with a last line such as: problem = {next(iter(found))}"
+        )
+    return found.get("problem") or next(iter(found.values()))
 
 
 def _facts(result: Result) -> list[dict[str, object]]:

@@ -1,6 +1,5 @@
 """The reader's own Table 1: repeated trials on the paper's problem, reported as they finish."""
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
@@ -9,6 +8,7 @@ import numpy as np
 from fleetopt import Result, checks, paper_problem, solve
 from fleetopt.solver import PAPER_METHODS
 from fleetopt.study import published, script
+from fleetopt.study.browser import intervals
 from fleetopt.study.browser.form import Form
 
 Trial = Callable[[str, np.random.Generator], Result | script.Trial]
@@ -44,7 +44,8 @@ def fill(form: Form) -> Iterator[None]:
                     _row(each, misses[each], observations[each], answer) for each in names if misses[each]
                 ]
                 status = f"{done:,} of {total:,} trials in {form.seconds():.1f} seconds."
-                form.send(rows=rows, share=done / total, status=status)
+                caption = _caption([len(each) for each in misses.values() if each], trials)
+                form.send(rows=rows, caption=caption, share=done / total, status=status)
                 yield
 
 
@@ -85,12 +86,24 @@ def _trial(form: Form, limit: float) -> tuple[Trial, str]:
     return lambda name, rng: solve(problem, methods[name], rng=rng), about
 
 
+def _caption(counts: list[int], trials: int) -> str:
+    """What the table rests on, which it goes on saying if the run is stopped."""
+    span = " or ".join(f"{count:,}" for count in sorted(set(counts)))
+    each = " of each method" if len(counts) > 1 else ""
+    asked = f", of the {trials:,} that you asked for" if min(counts) < trials else ""
+    return f"From {span} {'trial' if span == '1' else 'trials'}{each}{asked}."
+
+
+def _figure(value: float, interval: tuple[float, float] | None, digits: int) -> str:
+    ends = " to ".join(f"{end:.{digits}f}" for end in interval or ())
+    return f"{value:.{digits}f}" + (f"\n({ends})" if ends else "")
+
+
 def _row(name: str, misses: list[int], observations: int, answer: int) -> dict[str, object]:
-    """One method's line of the table, with standard errors, and the bars of its answers."""
-    n, squares, hits = len(misses), np.square(misses, dtype=float), misses.count(0)
-    centre = (hits + 2) / (n + 4)  # as in `summary.share`, so that the error is never zero
-    mse = f"{squares.mean():.2f}" + (f" ±\u00a0{squares.std(ddof=1) / math.sqrt(n):.2f}" if n > 1 else "")
-    pcs = f"{hits / n:.3f} ±\u00a0{math.sqrt(centre * (1 - centre) / (n + 4)):.3f}"
+    """One method's line of the table, with intervals, and the bars of its answers."""
+    n, hits = len(misses), misses.count(0)
+    mse = _figure(np.square(misses, dtype=float).mean(), intervals.mean_square(misses), 2)
+    pcs = _figure(hits / n, intervals.share(hits, n), 3)
     theirs = [
         f"{published.TABLE_1[name][key]:.3f}" if name in published.TABLE_1 else "" for key in ("MSE", "PCS")
     ]

@@ -1,4 +1,5 @@
 // Runs fleetopt.study.browser in Pyodide, off the page's thread. Every file comes from this site.
+import { download, DownloadFailed } from "./download.mjs";
 
 const runtime = new URL("runtime/", import.meta.url).href;
 const PRINTED_MOST = 20000; // characters of a run's own printing; more would slow the page to a halt
@@ -16,20 +17,22 @@ function write(bytes, decoder) {
   return bytes.length;
 }
 
-async function download(name) {
-  const response = await fetch(runtime + name);
-  if (!response.ok) throw new Error(`${name} could not be loaded (status ${response.status})`);
-  return response.arrayBuffer();
-}
-
 async function load(build) {
-  postMessage({ status: `Loading Python and numpy (${build.megabytes} MB, the first time only)…` });
-  const { loadPyodide } = await import(`${runtime}pyodide.mjs`);
-  const [python, source] = await Promise.all([loadPyodide({ indexURL: runtime }), download(build.fleetopt)]);
+  const megabytes = Math.round(Object.values(build.bytes).reduce((sum, size) => sum + size) / 1e6);
+  postMessage({ status: `Loading Python and numpy (${megabytes} MB, the first time only)…` });
+  const files = await download(runtime, build.bytes, (share) => postMessage({ share }));
+  postMessage({ status: "Starting Python…", share: null });
+  const module = (name) => import(URL.createObjectURL(files[name]));
+  const network = fetch;
+  self.fetch = async (address) => new Response(files[String(address).split("/").pop()]); // Pyodide asks again
+  const { loadPyodide } = await module("pyodide.mjs");
+  const { default: createPyodideModule } = await module("pyodide.asm.mjs");
+  const python = await loadPyodide({ indexURL: runtime, createPyodideModule });
   const errorCallback = (message) => postMessage({ printed: `${message}\n` });
   await python.loadPackage(runtime + build.numpy, { messageCallback() {}, errorCallback });
+  self.fetch = network;
   postMessage({ status: "Starting fleetopt…" });
-  python.unpackArchive(source, "zip");
+  python.unpackArchive(await files[build.fleetopt].arrayBuffer(), "zip");
   const decoder = new TextDecoder();
   python.setStdout({ write: (bytes) => write(bytes, decoder), isatty: true });
   python.setStderr({ write: (bytes) => write(bytes, decoder), isatty: true });
@@ -50,7 +53,11 @@ async function run({ task, settings, build }) {
   postMessage({ ended: true });
 }
 
+function fail(error) {
+  postMessage({ [error instanceof DownloadFailed ? "unloaded" : "broken"]: String(error.message ?? error) });
+}
+
 onmessage = ({ data }) => {
   if (data.stop) stopping = true;
-  else run(data).catch((error) => postMessage({ broken: String(error.message ?? error) }));
+  else run(data).catch(fail);
 };
