@@ -9,7 +9,7 @@ from fleetopt.inner.gradient import Gradient, GradientSearch
 from fleetopt.outer.bayesian import Bayesian
 from fleetopt.outer.bisection import Bisection
 from fleetopt.problem import Control, count, resource_at
-from fleetopt.result import Decision, Result
+from fleetopt.result import Decision, Result, Status
 from fleetopt.sampling import Sampler
 
 
@@ -17,7 +17,8 @@ from fleetopt.sampling import Sampler
 class Mixed:
     """One of the paper's methods, with its hyperparameters.
 
-    It returns the last u that passed at the answer, and makes no use of a problem's `cost`.
+    It returns the last u that passed at the answer, and makes no use of a problem's `cost`. It takes one
+    limit, on a number or on a `Ratio` (as numerator - limit * denominator), and no `Choices`.
 
     Parameters
     ----------
@@ -47,15 +48,28 @@ class Mixed:
         return MixedSearch(self, sampler)
 
 
+def ending(status: Status, budget: float) -> str:
+    """Why a search stopped early."""
+    return {
+        "budget": f"the budget of {budget:,} observations is spent",
+        "seconds": "its time is up",
+        "interrupted": "it was interrupted",
+    }.get(status, "it is still running")
+
+
 class MixedSearch:
+    """The outer search, and an inner one for each b that it has asked about."""
+
     def __init__(self, settings: Mixed, sampler: Sampler) -> None:
         self.settings, self.sampler = settings, sampler
+        settings.inner._at(sampler, 0)  # which refuses a problem that it cannot take
         self.size = count(sampler.problem)
         self.answer = self.size
         self.inner: dict[int, GoldenSearch | GradientSearch] = {}
         self.witnesses: dict[int, Control] = {}  # by rank, the last u that passed
 
     def steps(self) -> Iterator[None]:
+        """Yield after each test of a b."""
         settings, sampler = self.settings, self.sampler
         for answer, belief in settings.outer._search(self._test, self.size, settings.alpha, sampler.rng):
             self.answer = answer
@@ -65,22 +79,30 @@ class MixedSearch:
                 sampler.trace.decisions.append(last_decision._replace(belief=tuple(sorted(runs))))  # type: ignore[arg-type]
             yield
 
-    def result(self, stopped: str | None) -> Result:
+    def result(self, status: Status | None) -> Result:
+        """What has been found so far."""
         # A search cut short may favour a b that has never passed; the next dearer one that has is returned.
         rank = min((rank for rank in self.witnesses if rank >= self.answer), default=None)
         problem = self.sampler.problem
         low, high = problem.resources
         found = f"No b in {low}..{high} was found" if rank is None else f"b = {self._b(rank)} was found"
-        ending = f"Stopped early: {stopped}." if stopped else "This method states no confidence."
+        why = (
+            f"Stopped early: {ending(status, self.sampler.budget)}."
+            if status
+            else "This method states no confidence."
+        )
         u = None if rank is None or problem.control is None else self.witnesses[rank]
         if problem.cost is not None and u is not None:
-            ending += " The cost played no part in choosing u; only the certified method uses it."
+            why += " The cost played no part in choosing u; only the certified method uses it."
         return Result(
             b=None if rank is None else self._b(rank),
             u=u,
             observations=self.sampler.used,
-            message=f"{found} feasible. {ending}",
+            message=f"{found} feasible. {why}",
             open_range=(low, high),
+            evidence=tuple(
+                row for rank in sorted(self.inner, key=self._b) for row in self.inner[rank].evidence()
+            ),
         )
 
     def _b(self, rank: int) -> int:

@@ -1,68 +1,95 @@
-"""Refuse to continue a search with another model, by making some of its draws again."""
+"""Continue the search that gave a result, if the question and the model are the same."""
 
 import copy
+import math
+import pickle
 import warnings
+from dataclasses import dataclass, replace
+from typing import Any
 
-import numpy as np
-
-from fleetopt.problem import Problem
-from fleetopt.replications import place
-from fleetopt.sampling import Run, Sampler
-from fleetopt.witnesses import CURE, Witness, Witnesses, agree
+from fleetopt import replay
+from fleetopt.problem import Problem, tolerances
+from fleetopt.sampling import Call, Sampler
 
 SHARE = 0.1  # of the observations so far may be simulated again,
 SECONDS = 1.0  # or as many as take this long, if that is more
+REFUSAL = "resume needs the problem that the result came from"
+TERMS = ("resources", "control", "limit", "seek", "warm_up", "bounds", "_kind")
 
 
-def check_model(earlier: Sampler, now: Sampler) -> None:
-    """Raise unless the model of `now` repeats the draws that `earlier` kept."""
-    witnesses, problem = earlier.witnesses, now.problem
-    assert witnesses is not None
-    refusal = "resume needs the problem that the result came from"
-    if (witnesses.kind, witnesses.bounds) != (problem._kind, problem.bounds):
-        raise ValueError(f"{refusal}; its bounds or its kind of simulator differ")
-    for witness in _affordable(witnesses):
-        if agree(mean := _again(witness, now), witness.mean):
-            continue
-        found = f"a mean of {witness.mean} at {place(witness.u, witness.b)}, and now gives {mean}"
-        if not _same_object(earlier.problem, problem) or _steady(witnesses, now):
-            raise ValueError(
-                f"{refusal}; from the same random numbers, its simulator gave {found}. "
-                f"If the model has changed, solve it afresh. If it has not: {CURE}"
-            )
-        warnings.warn(f"resume cannot check a model that does not repeat itself. {CURE}", stacklevel=3)
-        return
+@dataclass(frozen=True)
+class Paused:
+    """What a result keeps of its certified search: the search itself, and the `TERMS` of its problem."""
+
+    search: Any
+    terms: dict[str, Any]
+
+    @classmethod
+    def of(cls, search: Any) -> "Paused":
+        """Pause a search that has its problem."""
+        return cls(search, {name: getattr(search.sampler.problem, name) for name in TERMS})
+
+    def stand_for(self, original: Problem) -> None:
+        """Nothing is needed: a route keeps its headways and its warm-up."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A lambda among the settings needs cloudpickle. A state that even that refuses costs only `resume`."""
+        import cloudpickle
+
+        try:
+            return _unpickled, (cloudpickle.dumps((self.search, self.terms)),)
+        except Exception:
+            return type(None), ()
+
+    def continued(self, problem: Problem, confidence: float, budget: int | None, tolerance: Any) -> Any:
+        """A copy of the search that is ready to go on."""
+        if hasattr(problem.simulate, "_defined_by"):  # a route's search chose these for itself
+            problem = replace(problem, control=self.terms["control"], warm_up=self.terms["warm_up"])
+        for name, before in self.terms.items():
+            if (now := getattr(problem, name)) != before:
+                raise ValueError(f"{REFUSAL}; its {name.strip('_')} was {before!r:.80}, and is {now!r:.80}")
+        if isinstance(problem.limit, dict):  # the search goes by their order
+            problem = replace(problem, limit=self.terms["limit"])
+        search = self.search
+        if confidence != search.confidence:
+            raise ValueError(f"resume needs the confidence that the search began with, {search.confidence}")
+        if tolerances(problem, tolerance) != tolerances(problem, search.tolerance):
+            raise ValueError(f"resume needs the tolerance that the search began with, {search.tolerance}")
+        if budget is not None and budget < search.sampler.used:
+            raise ValueError(f"budget counts the {search.sampler.used:,} observations already made; raise it")
+        # Choices are not copied, as some are equal only to themselves.
+        search = copy.deepcopy(search, {id(each): each for each in getattr(problem.control, "values", ())})
+        search.sampler.attach(problem, budget or math.inf)
+        return search
+
+    def check_model(self, sampler: Sampler) -> None:
+        """Raise unless the model of `sampler` repeats the calls that the search kept."""
+        problem, calls, earlier = sampler.problem, _affordable(sampler), self.search.sampler.problem
+        if not (change := replay.first_change(problem, calls, sampler.share)):
+            return
+        if earlier is not None and earlier.simulate is problem.simulate:
+            repeated = [call._replace(mean=replay.again(problem, call)) for call in calls]
+            if replay.first_change(problem, repeated):
+                notice = f"resume cannot check a model that does not repeat itself. {replay.CURE}"
+                return warnings.warn(notice, stacklevel=3)
+        raise ValueError(f"{REFUSAL}; {change}. {replay.EITHER}")
 
 
-def _affordable(witnesses: Witnesses) -> list[Witness]:
-    """The latest draws at the busiest b come first, but a state goes only to a model that has started alike."""
+def _unpickled(data: bytes) -> Paused:
+    return Paused(*pickle.loads(data))
+
+
+def _affordable(sampler: Sampler) -> list[Call]:
+    """The latest calls at the busiest b come first, but a state goes only to a model that has started alike."""
     ranked = sorted(
-        ((each.started, age, -witnesses.used[b], b), each)
-        for b, kept in witnesses.kept.items()
-        for age, each in enumerate(reversed(kept))
+        ((call.run.started, age, -sampler.drawn[b], b), call)
+        for b, kept in (sampler.kept or {}).items()
+        for age, call in enumerate(reversed(kept))
     )
-    if not ranked:
-        return []
-    rate = max(each.n / max(each.seconds, 1e-9) for _, each in ranked)
-    left, chosen = max(SHARE * witnesses.used.total(), SECONDS * rate), []
-    for _, each in ranked:
-        if each.n <= left:
-            chosen.append(each)
-            left -= each.n
-    return chosen or [min((each for _, each in ranked), key=lambda each: each.n)]
-
-
-def _again(witness: Witness, now: Sampler) -> float:
-    sampler = Sampler(now.problem, np.random.default_rng(0))
-    run = Run(sampler, witness.b)
-    sampler.rng, sampler.seeds, run.state = copy.deepcopy(witness.before)
-    sampler.runner, run.started, run.warm_up = now.runner, witness.started, 0
-    return float(run.draw(witness.u, witness.n)[1])
-
-
-def _steady(witnesses: Witnesses, now: Sampler) -> bool:
-    return all(agree(_again(each, now), _again(each, now)) for each in _affordable(witnesses))
-
-
-def _same_object(earlier: Problem | None, problem: Problem) -> bool:
-    return earlier is not None and earlier.simulate is problem.simulate
+    calls, chosen = [call for _, call in ranked], []
+    left = sampler.used * max(SHARE, SECONDS / max(sampler.seconds, 1e-9))
+    for call in calls:
+        if call.n <= left:
+            chosen.append(call)
+            left -= call.n
+    return chosen or sorted(calls, key=lambda call: call.n)[:1]

@@ -1,39 +1,48 @@
-"""The one door to the simulator: it counts observations, enforces the budget and checks what comes back."""
+"""`Sampler` makes every call of the model: it keeps the budget, the clock, the seeds, the folder and the trace."""
 
 import copy
 import math
+from collections import Counter
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from contextlib import closing, suppress
+from functools import partial
 from time import perf_counter
-from typing import Any, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fleetopt import outputs
-from fleetopt.outputs import Column, Place
+from fleetopt.outputs import Column, Measure, Place
 from fleetopt.outputs import SimulatorError as SimulatorError
 from fleetopt.problem import Array, Control, MarkovModel, Problem, Seed
-from fleetopt.replications import Replications, Seeds, place
-from fleetopt.result import Draw, Trace
-from fleetopt.witnesses import Witnesses
+from fleetopt.replications import Replications, Seeds
+from fleetopt.result import Draw, Status, Trace
 
 CHUNK = 10_000  # the most observations asked for at once where the size is free: they stay in the cache
+GROWTH = (
+    2  # a call is kept for `resume` to repeat whenever the observations at its b have grown by this factor
+)
+LATEST = 3  # kept at each b besides the first, as each may hold a copy of a large state
 
 
 class BudgetSpent(Exception):
-    """The next draw would exceed the budget."""
+    """The next draw would exceed the budget, or the time is up."""
+
+    def __init__(self, status: Status = "budget") -> None:
+        self.status = status
 
 
-class Runner(Protocol):
-    """Stands between a search and its model, to share out the calls, save them or show progress."""
+class Call(NamedTuple):
+    """A call that can be made again: its run as it was beforehand, and the `means` of what came back."""
 
-    def replicate(self, u: Any, b: int, seeds: list[int]) -> list[float]: ...
-
-    def call(self, model: Any, u: Any, b: int, n: int, rng: np.random.Generator) -> Any: ...
-
-    def accept(self, used: int) -> None:
-        """The last call's output has passed its checks, and makes `used` observations in all."""
+    run: "Run"
+    u: Any
+    n: int
+    mean: Any
 
 
 def generator(seed: Seed) -> np.random.Generator:
+    """The generator for an argument `rng`."""
     if isinstance(seed, np.random.SeedSequence):
         seed = copy.deepcopy(seed)  # or a model that calls rng.spawn would change the caller's
     try:
@@ -42,33 +51,181 @@ def generator(seed: Seed) -> np.random.Generator:
         raise ValueError(f"rng must be a non-negative integer or a numpy Generator, not {seed!r}") from None
 
 
+def one_by_one(work: Callable[[Any], Any], items: Iterable[Any]) -> Generator[tuple[Any, Any], None, None]:
+    """Yield each item with its outcome, from this process."""
+    return ((item, work(item)) for item in items)
+
+
 class Sampler:
-    """What all runs of one search share."""
+    """What all runs of one search share.
+
+    A copy or a pickle has no problem and nothing else that `attach` sets, as a model may not allow either.
+    """
 
     def __init__(
         self, problem: Problem, rng: np.random.Generator, budget: float = math.inf, trace: Trace | None = None
     ) -> None:
-        self.problem = problem
         self.markov = isinstance(problem.simulate, MarkovModel)
-        self.rng = rng
-        self.budget = budget
-        self.trace = trace
-        self.used = 0
+        self.rng, self.spawner = rng, rng.bit_generator.seed_seq
         self.origin = rng.bit_generator.state  # tells this search from one with another seed
         self.seeds = Seeds(rng) if isinstance(problem.simulate, Replications) else None
+        self.used, self.seconds = 0, 0.0  # the observations so far, and the time that the model took
+        self.strayed = False  # whether it has left the course of the calls in its folder
         self.boolean: bool | None = None  # whether the first observations were booleans, and all are 0 or 1
-        self.witnesses: Witnesses | None = None
-        self.runner: Runner | None = None
+        self.kept: dict[int, list[Call]] | None = None  # by b, if the search may be resumed
+        self.drawn, self.due = Counter[int](), Counter[int]()  # by b: observations, and when to keep a call
+        self.attach(problem, budget, trace)
+
+    def attach(self, problem: Problem, budget: float = math.inf, trace: Trace | None = None) -> None:
+        """Take up a problem, on one core and with no folder, time limit or bar."""
+        self.problem, self.budget, self.trace = problem, budget, trace
+        self.plain = problem.bounds is None and not isinstance(problem.limit, dict)
+        self.deadline = math.inf  # by perf_counter
+        self.share = one_by_one  # or the same among workers
+        self.folder: Any = None  # a running.journal.Journal
+        self.tick: Callable[[int], None] | None = None
+        self.replicate = partial(_replicate, problem.simulate, problem.measures)
+
+    def keep_in(self, folder: Any) -> None:
+        """Take runs from this folder before making any, and save those that are made."""
+        self.folder, self.replicate = folder, partial(self.replicate, saving=True)
 
     def __getstate__(self) -> dict[str, Any]:
-        # A result must pickle even if its simulator does not; resuming supplies the problem again.
-        return {**self.__dict__, "problem": None, "runner": None}
+        return self.__dict__ | dict.fromkeys(("problem", "trace", "share", "folder", "tick", "replicate"))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__ = state
+        bits: Any = self.rng.bit_generator
+        if bits.seed_seq is not self.spawner:  # before numpy 2, a copy forgets what its children come from
+            position = bits.state
+            bits.__init__(self.spawner)
+            bits.state = position
+
+    def check_time(self) -> None:
+        """Raise if the time is up."""
+        if perf_counter() > self.deadline:
+            raise BudgetSpent("seconds")
+
+    def call(self, run: "Run", u: Any, n: int, rng: np.random.Generator) -> list[Column]:
+        """The next `n` observations of a run, checked and counted."""
+        if (began := perf_counter()) > self.deadline:
+            raise BudgetSpent("seconds")
+        if self.problem.control is None:
+            u = None
+        before = None if self.kept is None or self.folder else self._before(run, n)
+        if self.seeds and not run.gradient:  # fresh seeds whatever `rng` is, as none may be repeated
+            output = self._replications(self.seeds, run, u, n)
+        else:
+            saving = self.folder and not self.seeds
+            output = self._through_folder(run, u, n, rng) if saving else self._simulate(run, u, n, rng)
+            self.used += n
+        self.seconds += perf_counter() - began
+        # The usual output needs no check but its sum, which the paper's methods want anyway.
+        usual = self.plain and type(output) is np.ndarray and output.dtype == float and output.shape == (n,)
+        run.mean = (
+            float(np.add.reduce(output)) / n if usual and (not run.gradient or type(u) is float) else math.nan
+        )
+        columns = (
+            [Column(output, None, False)] if math.isfinite(run.mean) else self.checked(run, output, u, n)
+        )
+        if self.boolean is not False and not run.gradient and not self.problem.bounds:
+            first = columns[0]
+            self.boolean = first.boolean or bool(
+                self.boolean and ((first.values == 0) | (first.values == 1)).all()
+            )
+        if before and self.kept is not None:
+            kept = self.kept.setdefault(run.b, [])
+            kept.append(Call(before, u, n, means(columns)))
+            del kept[1:-LATEST]
+        if self.trace and not run.gradient:
+            self.trace.draws.append(Draw(run.b, u, n, _risk(columns[0])))
+        if self.tick:
+            self.tick(self.used)
+        return columns
+
+    def _before(self, run: "Run", n: int) -> "Run | None":
+        """A copy of the run, with its random numbers, if the coming call is one to keep."""
+        self.drawn[run.b] += n
+        if self.drawn[run.b] >= self.due[run.b]:
+            self.due[run.b] = GROWTH * self.drawn[run.b]
+            with suppress(Exception):  # with a state that cannot be copied a search can run, but not resume
+                before = copy.deepcopy(run, dict.fromkeys(map(id, (self.kept, self.drawn, self.due))))
+                before.warm_up = 0
+                return before
+        return None
+
+    def _replications(self, seeds: Seeds, run: "Run", u: Any, n: int) -> Any:
+        """Each is counted and saved as it ends. If the time runs out meanwhile, the search gets none of them."""
+        b = run.b
+        runs = self.folder.take(u, b, n) if self.folder else dict.fromkeys(seeds.take(n))
+        tasks = [(index, u, b, seed) for index, (seed, saved) in enumerate(runs.items()) if saved is None]
+        self.used += n - len(tasks)
+        with closing(self.share(self.replicate, tasks)) as outcomes:
+            for done, (task, output) in enumerate(outcomes, 1):
+                runs[task[-1]] = output
+                self.used += 1
+                if self.folder:
+                    self.folder.save(u, b, task[-1], output)
+                if self.tick:
+                    self.tick(self.used)
+                if done < len(tasks):
+                    self.check_time()
+        return self.stacked(run, u, list(runs.values()))
+
+    def _through_folder(self, run: "Run", u: Any, n: int, rng: np.random.Generator) -> Any:
+        saved, rng = self.folder.take(run, u, n, rng)
+        if missing := n - len(saved):
+            output = self._simulate(run, u, missing, rng)
+            check = partial(self.checked, run, output, u, missing)
+            measures = _with_others(self.problem.measures, output, check)
+            names = [None] if run.gradient else [each.name for each in measures]
+            saved += self.folder.save(run, u, rng, dict(zip(names, check(measures), strict=True)))
+        return self.stacked(run, u, saved)
+
+    def stacked(self, run: "Run", u: Any, runs: list[Any]) -> Any:
+        """Single observations as one output. Those from a folder may hold measures that have no limit."""
+        place = Place(u, run.b)
+        if self.folder and isinstance(runs[0], dict):
+            runs = [outputs.one_run(each, self.problem.measures, place) for each in runs]
+        return outputs.stacked(runs, place)
+
+    def _simulate(self, run: "Run", u: Any, n: int, rng: np.random.Generator) -> Any:
+        model: Any = self.problem.gradient if run.gradient else self.problem.simulate
+        try:
+            if not run.markov:
+                return model(u, run.b, n, rng)
+            if not run.started:
+                run.state, run.started = model.start(run.b, rng), True
+            pair = model.advance(run.state, u, run.b, n, rng)
+        except Exception as error:
+            error.add_note(f"while simulating at {Place(u, run.b)}")
+            raise
+        if not isinstance(pair, tuple) or len(pair) != 2:
+            raise Place(u, run.b).fault("no pair (observations, state) from advance")
+        output, run.state = pair
+        return output
+
+    def checked(
+        self, run: "Run", output: Any, u: Any, n: int, measures: Sequence[Measure] = ()
+    ) -> list[Column]:
+        """The columns of an output, for the problem's measures unless others are given."""
+        if not run.gradient:
+            return outputs.columns(output, measures or self.problem.measures, n, Place(u, run.b))
+        shape = (n,) if type(u) is float else (n, *np.shape(u))
+        with suppress(TypeError, ValueError):
+            slopes = np.asarray(output, float)
+            if slopes.shape == shape and math.isfinite(np.add.reduce(slopes, None)):
+                return [Column(slopes, None, False)]
+        raise SimulatorError(
+            f"the gradient simulator returned {output!r:.60} at {Place(u, run.b)}, "
+            f"where an array of shape {shape} with no NaN or infinite value was asked for"
+        )
 
 
 class Run:
     """One run at one b. For a Markov model it carries the state from draw to draw, also when u moves."""
 
-    __slots__ = ("b", "gradient", "markov", "sampler", "started", "state", "warm_up")
+    __slots__ = ("b", "gradient", "markov", "mean", "sampler", "started", "state", "warm_up", "weight")
 
     def __init__(self, sampler: Sampler, b: int, gradient: bool = False) -> None:
         self.sampler, self.b, self.gradient = sampler, b, gradient
@@ -76,107 +233,67 @@ class Run:
         self.warm_up = sampler.problem.warm_up if self.markov else 0
         self.started = False
         self.state: Any = None
+        self.mean = math.nan  # of the last call, if that came to be known
+        self.weight = (0.0, 0)  # the total of the denominators that `draw` has met, and their number
 
-    def draw(self, u: Control, n: int, rng: np.random.Generator | None = None) -> tuple[Array, Any]:
-        """Return the next `n` observations at `u`, and their mean."""
-        sampler = self.sampler
-        if sampler.used + self.warm_up + n > sampler.budget:
-            raise BudgetSpent
-        while self.warm_up:
-            part = min(self.warm_up, CHUNK)
-            self._simulate(u, part, rng or sampler.rng)
-            self.warm_up -= part
-        return self._simulate(u, n, rng or sampler.rng)
-
-    def observe(self, u: Any, n: int) -> list[Column]:
+    def observe(self, u: Any, n: int, rng: np.random.Generator | None = None) -> list[Column]:
         """Return the next `n` observations at `u`, in a column for each measure."""
         sampler = self.sampler
         if sampler.used + self.warm_up + n > sampler.budget:
             raise BudgetSpent
         while self.warm_up:
             part = min(self.warm_up, CHUNK)
-            self._call(sampler.problem.simulate, u, part, sampler.rng)
-            sampler.used += part
+            sampler.call(self, u, part, rng or sampler.rng)
             self.warm_up -= part
-        output = self._call(sampler.problem.simulate, u, n, sampler.rng)
-        sampler.used += n
-        return outputs.columns(output, sampler.problem.measures, n, Place(u, self.b))
+        return sampler.call(self, u, n, rng or sampler.rng)
 
-    def _simulate(self, u: Any, n: int, rng: np.random.Generator) -> tuple[Array, Any]:
-        sampler, trace = self.sampler, self.sampler.trace
-        model: Any = sampler.problem.gradient if self.gradient else sampler.problem.simulate
-        if sampler.problem.control is None:
-            u = None
-        witness = None
-        if sampler.witnesses and not self.gradient:
-            witness = sampler.witnesses.begin(u, self.b, n, self.started, (rng, sampler.seeds, self.state))
-        began = perf_counter() if trace or witness else 0.0
-        output = self._call(model, u, n, rng)
-        seconds = perf_counter() - began if trace or witness else 0.0
-        if trace:
-            trace.simulation_seconds += seconds
-        sampler.used += n
+    def draw(self, u: Control, n: int, rng: np.random.Generator | None = None) -> tuple[Array, Any]:
+        """For a problem with one limit, return the next `n` observations at `u`, and their mean.
 
-        values = output if type(output) is np.ndarray and output.dtype == float else self._convert(output, u)
-        shape = (n, *np.shape(u)) if self.gradient and type(u) is not float else (n,)
-        if values.shape != shape:
-            raise self._fault(f"an array of shape {values.shape} where {shape} was asked for", u)
-        mean: Any = float(np.add.reduce(values)) / n if len(shape) == 1 else values.mean(axis=0)
-        if not math.isfinite(mean if len(shape) == 1 else mean.sum()):
-            raise self._fault("NaN" if np.isnan(values).any() else "an infinite value", u)
-        if not self.gradient:
-            if sampler.problem.bounds:
-                self._check_bounds(values, u, *sampler.problem.bounds)
-            elif sampler.boolean is not False:
-                sampler.boolean = np.asarray(output).dtype == bool or (
-                    bool(sampler.boolean) and bool(((values == 0) | (values == 1)).all())
-                )
-            if trace:
-                trace.draws.append(Draw(self.b, u, n, mean))
-        if witness and sampler.witnesses:
-            sampler.witnesses.keep(witness, mean, seconds)
-        if sampler.runner:
-            sampler.runner.accept(sampler.used)
-        return values, mean
+        A `Ratio` counts as limit + numerator - limit * denominator, whose mean is under the limit just
+        when the ratio is.
+        """
+        values, denominators, _ = self.observe(u, n, rng)[0]
+        if math.isfinite(self.mean):
+            return values, self.mean
+        if denominators is not None:
+            values = values + self.sampler.problem.measures[0].limit * (1 - denominators)
+            self.weight = self.weight[0] + float(denominators.sum()), self.weight[1] + n
+        return values, float(np.add.reduce(values)) / n if values.ndim == 1 else values.mean(axis=0)
 
-    def _call(self, model: Any, u: Any, n: int, rng: np.random.Generator) -> Any:
-        sampler, runner = self.sampler, self.sampler.runner
-        if sampler.seeds and not self.gradient:  # fresh seeds whatever `rng` is, as none may be repeated
-            seeds = sampler.seeds.take(n)
-            if runner:
-                return runner.replicate(u, self.b, seeds)
-            return model.at_seeds(u, self.b, seeds, sampler.problem.measures)
-        try:
-            if self.markov:
-                return self._advance(model, u, n, rng)
-            return runner.call(model, u, self.b, n, rng) if runner else model(u, self.b, n, rng)
-        except Exception as error:
-            error.add_note(f"while simulating at {place(u, self.b)}")
-            raise
 
-    def _check_bounds(self, values: Array, u: Control, low: float, high: float) -> None:
-        for extreme in (values.min(), values.max()):
-            if not low <= extreme <= high:
-                raise self._fault(f"{float(extreme)!r}, outside bounds=({low:g}, {high:g}),", u)
+def means(columns: list[Column]) -> Any:
+    """The mean of every array in some columns, as a list unless there is only one."""
+    found = [part.mean(axis=0).tolist() for column in columns for part in column[:2] if part is not None]
+    return found if len(found) > 1 else found[0]
 
-    def _advance(self, model: MarkovModel, u: Control, n: int, rng: np.random.Generator) -> Any:
-        if not self.started:
-            self.state, self.started = model.start(self.b, rng), True
-        output = model.advance(self.state, u, self.b, n, rng)
-        if not isinstance(output, tuple) or len(output) != 2:
-            raise self._fault("no pair (observations, state) from advance", u)
-        self.state = output[1]
-        return output[0]
 
-    def _convert(self, output: Any, u: Control) -> Array:
-        try:
-            values = np.asarray(output)
-        except ValueError:
-            raise self._fault("a ragged sequence", u) from None
-        if values.dtype.kind not in "biuf":
-            raise self._fault(f"{output!r:.60} where real numbers were asked for", u)
-        return values.astype(float)
+def _risk(column: Column) -> float:
+    total = len(column.values) if column.denominators is None else float(column.denominators.sum())
+    return float(np.add.reduce(column.values)) / total if total else math.nan
 
-    def _fault(self, what: str, u: Control) -> SimulatorError:
-        source = "the gradient simulator" if self.gradient else "the simulator"
-        return SimulatorError(f"{source} returned {what} at {place(u, self.b)}")
+
+def _replicate(
+    model: Any, measures: Sequence[Measure], task: tuple[int, Any, int, int], saving: bool = False
+) -> Any:
+    """One replication, checked at once, as the next may take long."""
+    place = Place(*task[1:])
+    try:
+        output = model.run(*place)
+    except Exception as error:
+        error.add_note(f"while simulating at {place}")
+        raise
+    if saving:
+        measures = _with_others(measures, output, partial(outputs.one_run, output, place=place))
+    return outputs.one_run(output, measures, place)
+
+
+def _with_others(measures: Sequence[Measure], output: Any, check: Callable[..., Any]) -> list[Measure]:
+    """Add the entries of a dict that have no limit, but could be given one by a later question."""
+    found = {measure.name: measure for measure in measures}
+    for name in output if isinstance(output, Mapping) and None not in found else ():
+        if isinstance(name, str) and name not in found:
+            with suppress(SimulatorError):
+                check([other := Measure(name, 0.0)])
+                found[name] = other
+    return list(found.values())

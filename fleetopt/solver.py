@@ -2,27 +2,42 @@
 
 import math
 import os
+import secrets
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import partial
 from time import perf_counter
 from typing import Any, Protocol
 
+import numpy as np
+
 from fleetopt import checks
-from fleetopt.certified.search import Certified, CertifiedSearch
+from fleetopt.certified.search import Certified
 from fleetopt.inner.golden import Golden
 from fleetopt.inner.gradient import Gradient
-from fleetopt.mixed import Mixed
+from fleetopt.mixed import Mixed, ending
 from fleetopt.outer.bayesian import Bayesian
 from fleetopt.outer.bisection import Bisection
-from fleetopt.problem import Problem, Seed
-from fleetopt.result import Result, Trace
-from fleetopt.resuming import check_model
+from fleetopt.problem import Problem, Seed, tolerances
+from fleetopt.result import Finding, Result, Status, Trace
+from fleetopt.resuming import Paused
 from fleetopt.running.progress import SearchBar, watched
+from fleetopt.running.settings import describe
 from fleetopt.sampling import BudgetSpent, Sampler, generator
-from fleetopt.witnesses import Witnesses
+from fleetopt.version import __version__
+from fleetopt.writeup import plain
 
+SEED_BITS = 53  # of a seed that is drawn for want of one: every reader of JSON holds that many exactly
+QUESTION = ("resources", "control", "limit", "seek", "warm_up", "bounds")
+WITHIN_REACH = (
+    "The result so far is this exception's `result`: at a prompt or in a notebook, `sys.last_value.result`."
+)
+REUSED = (
+    "The folder's runs were first made for another question. Any confidence stated here holds if this question "
+    "was not chosen by looking at those runs or their answer, and answers from one folder share their errors."
+)
 ONE_CORE = (
     "this search runs on one core, as each call of its simulator goes on from the random numbers of the last. "
     "To run replications side by side, write the model for Problem.from_replications"
@@ -30,16 +45,20 @@ ONE_CORE = (
 
 
 class Search(Protocol):
+    """A method at work on one problem."""
+
     sampler: Sampler
 
     def steps(self) -> Iterator[None]:
         """Do the work, yielding wherever it is safe to stop."""
 
-    def result(self, stopped: str | None) -> Result:
-        """What is known now; `stopped` says why the steps were not finished."""
+    def result(self, status: Status | None) -> Result:
+        """What is known now; `status` says why the steps were not finished."""
 
 
 class Method(Protocol):
+    """The settings of a search."""
+
     def _start(self, sampler: Sampler, confidence: float) -> Search: ...
 
 
@@ -53,6 +72,7 @@ METHODS: dict[str, Method] = {"certified": Certified(), **PAPER_METHODS}
 
 
 def method_named(method: str | Method) -> Method:
+    """The settings for an argument `method`."""
     if isinstance(method, str) and (name := method.strip().lower()) in METHODS:
         return METHODS[name]
     if isinstance(method, str):
@@ -62,19 +82,36 @@ def method_named(method: str | Method) -> Method:
     return method
 
 
-def check_terms(problem: Problem, confidence: float, budget: int | None) -> tuple[float, int | None]:
+def check_terms(
+    problem: Problem, method: Method, confidence: float, budget: int | None, tolerance: Any
+) -> dict[str, Any]:
+    """The arguments that `solve` and `run_trials` share, in their plain forms."""
     if not isinstance(problem, Problem):
         raise ValueError(f"problem must be a fleetopt.Problem, not {problem!r}")
-    return (
-        checks.between("confidence", confidence, 0, 1),
-        None if budget is None else checks.whole("budget", budget, 1),
-    )
-
-
-def check_tolerance(method: Method, tolerance: float) -> float:
-    if checks.real("tolerance", tolerance, 0) and not isinstance(method, Certified):
+    if not isinstance(tolerance, Mapping):
+        checks.real("tolerance", tolerance, 0)
+    if any(each := tolerances(problem, tolerance)) and not isinstance(method, Certified):
         raise ValueError("tolerance needs the certified method")
-    return float(tolerance)
+    return {
+        "confidence": checks.between("confidence", confidence, 0, 1),
+        "budget": None if budget is None else checks.whole("budget", budget, 1),
+        "tolerance": dict(zip(problem.limit, each, strict=True))
+        if isinstance(tolerance, Mapping)
+        else each[0],
+    }
+
+
+def start(
+    problem: Problem, method: Method, rng: Seed, confidence: float, budget: int | None, tolerance: Any
+) -> Search:
+    """A search that has drawn nothing yet. A method that cannot take the problem refuses it here."""
+    sampler = Sampler(problem, generator(rng), budget or math.inf)
+    if isinstance(method, Certified):  # which has caps of its own, and can be resumed
+        sampler.kept = {}
+        return method._start(sampler, confidence, tolerance)
+    if budget is None and sampler.seeds:
+        sampler.budget = Certified().replication_patience
+    return method._start(sampler, confidence)
 
 
 def solve(
@@ -87,12 +124,13 @@ def solve(
     trace: bool = False,
     callback: Callable[[Result], object] | None = None,
     resume: Result | None = None,
-    tolerance: float = 0.0,
+    tolerance: float | Mapping[str, float] = 0.0,
     jobs: int | None = None,
     client: Any = None,
     wait: float = checks.WAIT,
     out: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
+    seconds: float | None = None,
 ) -> Result:
     """Find the cheapest feasible b, and a u that makes it feasible.
 
@@ -106,9 +144,10 @@ def solve(
         The certified method makes a false claim with probability at most ``1 - confidence``. The
         paper's methods state no confidence and ignore it.
     budget : int, optional
-        The most observations to simulate, those of a resumed search included.
+        The most observations to simulate, those of a resumed search and those taken from `out`
+        included. Without it, every method stops at 100,000 replications; see also `Certified`.
     rng : int, SeedSequence or Generator, optional
-        The same seed gives the same result.
+        The same seed gives the same result. Without one, a seed is drawn and kept in ``result.question``.
     trace : bool
         Record the course of the search on ``result.trace``.
     callback : callable
@@ -117,10 +156,10 @@ def solve(
         Continue the certified search that gave this result, with its settings and random stream.
         Give the same problem, confidence and tolerance. Some earlier draws are made again, uncounted,
         and a model that does not repeat them is refused.
-    tolerance : float
+    tolerance : float, or dict of str to float
         A margin t, in the units of G, within which either verdict will do. The certified method then
         shows G ≤ limit + t at the answer and G > limit - t at the next cheaper b, so that even a tie
-        with the limit ends.
+        with the limit ends. A dict gives one for each measure that it names.
     jobs : int, optional
         Local processes that run the replications of `Problem.from_replications` side by side: one by
         default, -1 for every core. The result does not depend on it.
@@ -130,11 +169,14 @@ def solve(
         Seconds for which the cluster may have no worker before the search gives up.
     out : path, optional
         A folder in which each replication, or each call of a plain simulator, is saved as it ends. The
-        same call then goes on where it was cut short. Unless the model is plainly the same, a few are
-        run again to check it.
+        same call then goes on where it was cut short, and another limit, tolerance, confidence, range or
+        method uses the saved runs before it makes new ones. A few are run again to check the model.
     progress : bool, optional
         Show a bar. By default one appears after two seconds, on a terminal and in a live notebook,
         unless there is a `callback`.
+    seconds : float, optional
+        The most wall time for this call. After that no replication, or call of another simulator, is begun,
+        and the result so far is returned.
 
     Returns
     -------
@@ -144,7 +186,9 @@ def solve(
     ------
     ValueError
         For a bad argument; as `SimulatorError`, for bad output of the simulator; as `StoreError`, if
-        `out` holds another search. An exception in the simulator is passed on, with a note of where.
+        `out` holds another model's runs. An exception in the simulator is passed on, with a note of where.
+    KeyboardInterrupt
+        After Ctrl-C, with the result so far as its attribute `result`.
 
     Examples
     --------
@@ -155,77 +199,116 @@ def solve(
     """
     began = perf_counter()
     chosen = method_named(method)
-    confidence, budget = check_terms(problem, confidence, budget)
-    tolerance = check_tolerance(chosen, tolerance)
+    terms = check_terms(problem, chosen, confidence, budget, tolerance)
+    seconds = None if seconds is None else checks.between("seconds", seconds, 0)
     shared = client is not None or jobs not in (None, 1)
     jobs, wait = checks.workers(1 if jobs is None and client is None else jobs, client, wait)
-    if out is not None and problem._kind == "markov":
-        raise ValueError(
-            "out cannot save a Markov model's runs; give a budget, pickle the result and resume it"
-        )
     if shared and problem._kind != "replications":
         warnings.warn(ONE_CORE, stacklevel=2)
-        jobs, client, shared = 1, None, False
-    entropy = None
-    if out is not None and rng is None and resume is None:
-        from fleetopt.running.runner import seed_for
-
-        rng = entropy = seed_for(problem, out)
+        client, shared = None, False
+    folder = None if out is None else _folder(problem, out)
 
     if resume is None:
-        sampler = Sampler(problem, generator(rng), budget or math.inf)
-        if isinstance(chosen, Certified):
-            sampler.witnesses = Witnesses(problem)
-            search: Search = chosen._start(sampler, confidence, tolerance)
-        else:
-            search = chosen._start(sampler, confidence)
-    elif isinstance(chosen, Certified) and isinstance(getattr(resume, "_search", None), CertifiedSearch):
-        search = resume._search.continued(problem, confidence, budget, tolerance)
+        if rng is None:
+            stored = folder and (folder.manifest() or {}).get("entropy")
+            rng = secrets.randbits(SEED_BITS) if stored is None else stored
+        seed, search = _seed(rng), start(problem, chosen, rng, **terms)
+    elif isinstance(chosen, Certified) and isinstance(getattr(resume, "_search", None), Paused):
+        seed, search = resume.question.get("seed"), resume._search.continued(problem, **terms)
+        chosen = search.settings
     else:
         raise ValueError("resume needs the certified method, and a result that it returned")
     sampler = search.sampler
+    question = {name: getattr(sampler.problem, name) for name in QUESTION} | terms
+    question["control"] = plain(question["control"])
+    question |= {"method": describe(chosen), "seconds": seconds, "seed": seed, "version": __version__}
+    sampler.deadline = began + (seconds or math.inf)
 
     with ExitStack() as stack:
-        bar, runner = None, None
-        if progress or (progress is None and callback is None and watched()):
-            unit = "replications" if sampler.seeds else "observations"
-            bar = stack.enter_context(closing(SearchBar(unit, sampler.used, budget, bool(progress))))
-        if bar or shared or out is not None:
-            from fleetopt.running.runner import Runner
+        stack.callback(sampler.attach, sampler.problem)  # the result keeps no worker, folder or bar
+        if shared:
             from fleetopt.running.workers import Workers
 
-            workers = Workers(jobs, client, wait, quiet=progress is False, singly=out is not None)
-            runner = sampler.runner = stack.enter_context(Runner(problem, workers))
-            stack.callback(setattr, sampler, "runner", None)
+            workers = Workers(jobs, client, wait, quiet=progress is False, singly=bool(folder or seconds))
+            sampler.share = stack.enter_context(workers).share
         if resume is not None:
-            check_model(resume._search.sampler, sampler)
-        if runner and out is not None:
-            method = search.settings if resume else chosen  # type: ignore[attr-defined]
-            terms = {"method": method, "confidence": confidence, "tolerance": tolerance}
-            runner.keep_in(out, sampler, terms, {"budget": budget, "cluster": client is not None}, entropy)
-        if runner:
-            runner.used, runner.tick = sampler.used, bar.tick if bar else None
-        record = sampler.trace = Trace() if trace else None
-        result = _finish(search, callback, bar)
+            resume._search.check_model(sampler)
+        if folder:
+            entropy = seed if isinstance(seed, int) else None
+            sitting = {"budget": terms.pop("budget"), "cluster": client is not None, "entropy": entropy}
+            stack.enter_context(folder.opened(sampler, chosen, terms, sitting))
+        if shared and workers.cluster:
+            workers.cluster.check_time = sampler.check_time
+        bar = None
+        if progress or (progress is None and callback is None and watched()):
+            bar = stack.enter_context(closing(SearchBar(sampler, question["budget"], bool(progress))))
+        record, before = Trace() if trace else None, sampler.seconds
+        sampler.trace = record
+        result, interrupt = _finish(search, question, callback, bar)
     if record:
+        record.simulation_seconds = sampler.seconds - before
         record.other_seconds = perf_counter() - began - record.simulation_seconds
-    return replace(result, trace=record, _search=search if isinstance(search, CertifiedSearch) else None)
+    result = replace(
+        result, trace=record, _search=Paused.of(search) if isinstance(chosen, Certified) else None
+    )
+    if interrupt:
+        interrupt.result = result  # type: ignore[attr-defined]
+        interrupt.add_note(f"{result.message}\n{WITHIN_REACH}")
+        raise interrupt
+    return result
 
 
-def _finish(search: Search, callback: Callable[[Result], object] | None, bar: SearchBar | None) -> Result:
-    def result(stopped: str | None = "it is still running") -> Result:
-        found = search.result(stopped)
-        return replace(found, u=None) if search.sampler.problem.control is None else found
+def _folder(problem: Problem, out: str | os.PathLike[str]) -> Any:
+    from fleetopt.running.journal import SavedCalls, SavedReplications
 
+    if problem._kind == "markov":
+        raise ValueError(
+            "out cannot save a Markov model's runs; give a budget, pickle the result and resume it"
+        )
+    return SavedReplications(out) if problem._kind == "replications" else SavedCalls(out)
+
+
+def _seed(rng: Any) -> Any:
+    """What it takes to make `rng` again."""
+    if isinstance(rng, np.random.SeedSequence):
+        return describe(rng.state)
+    return describe(rng.bit_generator.state if isinstance(rng, np.random.Generator) else rng)
+
+
+def _finish(
+    search: Search,
+    question: dict[str, Any],
+    callback: Callable[[Result], object] | None,
+    bar: SearchBar | None,
+) -> tuple[Result, KeyboardInterrupt | None]:
+    """Take a search's steps until something ends it."""
+    result = partial(_result, search, question)
     try:
         for _ in search.steps():
             if bar:
                 bar.label(result)
             if callback is not None and _stops(callback, result()):
-                return result("it was interrupted")
-    except BudgetSpent:
-        return result(f"the budget of {search.sampler.budget:,} observations is spent")
-    return result(None)
+                return result("interrupted"), None
+    except BudgetSpent as spent:
+        return result(spent.status), None
+    except KeyboardInterrupt as interrupt:
+        return result("interrupted"), interrupt
+    return result(None), None
+
+
+def _result(search: Search, question: dict[str, Any], status: Status | None = "running") -> Result:
+    sampler = search.sampler
+    found = search.result(status and ending(status, sampler.budget) if hasattr(search, "board") else status)  # type: ignore[arg-type]
+    found = replace(
+        found,
+        u=None if sampler.problem.control is None else found.u,
+        status=status if status and found.status == "finished" else found.status,
+        question=question | ({"reused": sampler.folder.reused} if sampler.folder else {}),
+    )
+    if not (sampler.folder and sampler.folder.second_question):
+        return found
+    findings, notes = (*found.findings, Finding("reused")), (*found.notes, REUSED)
+    return replace(found, findings=findings, notes=notes, message=f"{found.message} {REUSED}")
 
 
 def _stops(callback: Callable[[Result], object], result: Result) -> bool:

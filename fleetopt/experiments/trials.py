@@ -3,10 +3,10 @@
 import os
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,12 @@ import pandas as pd
 from fleetopt import checks
 from fleetopt.experiments import continuing, identity
 from fleetopt.experiments.parallel import Row, Task, Trial, TrialError, finished_rows, number_of
-from fleetopt.experiments.store import COLUMNS, Store, StoreError
+from fleetopt.experiments.store import COLUMNS, Store, StoreError, cells
 from fleetopt.problem import Problem
-from fleetopt.running import settings
+from fleetopt.replay import CURE
 from fleetopt.running.progress import bar as progress_bar
 from fleetopt.running.workers import Workers
-from fleetopt.solver import Method, check_terms, check_tolerance, method_named, solve
-from fleetopt.witnesses import CURE
+from fleetopt.solver import Method, check_terms, method_named, solve, start
 
 MAX_TRIALS = 10_000_000
 UNSTEADY = (
@@ -28,12 +27,20 @@ UNSTEADY = (
     f"and cannot be added to in a folder. {CURE}"
 )
 TWO_VERSIONS = (
-    "{folder} holds trials from fleetopt {version} ({count:,} of those asked for), which this version would not "
-    "repeat, as the certified method and the bus model have changed. They are kept; when trials are added, "
+    "{folder} holds trials from fleetopt {version} ({count:,} of those asked for), which this run may not "
+    "repeat, as the search or a package has changed. They are kept; when trials are added, "
     'experiment.json lists the old ones under "earlier". To measure one version alone, use a new folder'
 )
 Item = TypeVar("Item")
 Value = TypeVar("Value")
+
+
+class Planned(NamedTuple):
+    """A route's problem, which a folder records, and the search for it that each version fits in its own way."""
+
+    asked: Problem
+    problem: Problem
+    method: Method
 
 
 def run_trials(
@@ -48,7 +55,7 @@ def run_trials(
     jobs: int | None = None,
     client: Any = None,
     progress: bool | None = None,
-    tolerance: float = 0.0,
+    tolerance: float | Mapping[str, float] = 0.0,
     wait: float = checks.WAIT,
 ) -> pd.DataFrame:
     """Solve a problem many times.
@@ -91,29 +98,27 @@ def run_trials(
     -----
     UserWarning
         If the model gives other values when it is given the same random numbers again, or if some
-        of the trials in `out` are from fleetopt 0.1 and would come out differently now.
+        of the trials in `out` are from an earlier version and would come out differently now.
     """
     chosen = method_named(method)
-    confidence, budget = check_terms(problem, confidence, budget)
+    planned = isinstance(problem, Planned)
+    plan = problem if isinstance(problem, Planned) else Planned(problem, problem, chosen)
+    problem = plan.asked
+    terms = check_terms(problem, chosen, confidence, budget, tolerance)
     trials, seed = checks.whole("trials", trials, 1, MAX_TRIALS), checks.whole("seed", seed, 0)
-    terms = {"confidence": confidence, "budget": budget, "tolerance": check_tolerance(chosen, tolerance)}
     jobs, wait = checks.workers(jobs, client, wait)
-    trial = partial(_solve_once, problem, chosen, terms)
+    start(problem, chosen, seed, **terms)  # what the method refuses is bad input, and no failed trial
+    trial = partial(_solve_once, plan, terms)
     rows: dict[int, Row] = {}
     earlier = None
     with ExitStack() as stack:
         workers = stack.enter_context(Workers(jobs, client, wait, quiet=progress is False))
         store = None if out is None else Store(out)
         if store:
-            experiment: dict[str, Any] = {
-                "problem": settings.of_problem(problem),
-                "method": settings.of_method(chosen, problem),
-            }
-            experiment |= {"seed": seed, **terms}
-            stack.enter_context(store.claimed(experiment))
-            rows = store.rows()
-            replay = partial(_replay, trial, seed, workers, rows)
-            earlier = continuing.check(store, rows, problem, chosen, workers, replay)
+            store.ask(problem, chosen, {"seed": seed, **terms}, planned)
+            stack.enter_context(store.claimed())
+            rows = store.rows(problem)
+            earlier = continuing.check(store, rows, workers, partial(_replay, trial, seed, workers, rows))
             if earlier and (kept := sum(number < trials for number in earlier.trials)):
                 notice = TWO_VERSIONS.format(count=kept, version=earlier.version, folder=store.folder)
                 warnings.warn(notice, stacklevel=2)
@@ -126,16 +131,14 @@ def run_trials(
             _arriving(trial, tasks if missing else None, seed, workers, rows, _frame)
         )
         for row in arriving:
-            del row["open_range"]
             probes, unsteady = row.pop("probes", ([], None))
             if not begun and unsteady:
                 warnings.warn(UNSTEADY.format(unsteady), stacklevel=2)
             if not begun and store:  # only now, so that a run that cannot start leaves no mark
-                run = {"trials": trials, "cluster": client is not None}
-                store.begin_trials(experiment, run, probes, earlier)
+                store.begin_trials({"trials": trials, "cluster": client is not None}, probes, earlier)
                 store.rewrite(rows)
             if store:
-                store.append(row)
+                store.append(cells(row))
             rows[row["trial"]], begun = row, True
             bar.update()
         if store:
@@ -177,22 +180,20 @@ def load_trials(folder: str | os.PathLike[str]) -> pd.DataFrame:
     return frame
 
 
-def _solve_once(
-    problem: Problem, method: Method, terms: dict[str, Any], rng: np.random.Generator, probe: bool = False
-) -> Row:
+def _solve_once(plan: Planned, terms: dict[str, Any], rng: np.random.Generator, probe: bool = False) -> Row:
     began, clock = time.thread_time(), time.perf_counter()
-    result = solve(problem, method, rng=rng, progress=False, **terms)
+    result = solve(plan.problem, plan.method, rng=rng, progress=False, **terms)
     row = {
         "b": result.b,
-        "u": None if result.u is None else np.asarray(result.u).tolist(),
+        "u": result.u.tolist() if isinstance(result.u, np.ndarray) else result.u,
         "certified": result.certified,
         "observations": result.observations,
         "cpu_seconds": round(time.thread_time() - began, 6),
         "open_range": result.open_range,
     }
     if probe:
-        probes = identity.take_probes(problem, result, time.perf_counter() - clock)
-        row["probes"] = probes, identity.first_change(problem, probes)
+        probes = identity.take_probes(plan.asked, result, time.perf_counter() - clock)
+        row["probes"] = probes, identity.first_change(plan.asked, probes)
     return row
 
 

@@ -1,15 +1,45 @@
 """Inner searches: at one b, is there a feasible u?"""
 
 from abc import ABC, abstractmethod
-from typing import Protocol
+from typing import Any, Protocol
 
 from fleetopt import checks
+from fleetopt.controls import Choices
 from fleetopt.problem import Control, Problem, Seed
-from fleetopt.sampling import Sampler, generator
+from fleetopt.result import Estimate
+from fleetopt.sampling import Run, Sampler, generator
+from fleetopt.verdicts import quantile
 
 
 class SearchAtOneB(Protocol):
-    def test(self, alpha: float) -> Control | None: ...
+    """An inner search at work."""
+
+    def test(self, alpha: float) -> Control | None:
+        """Return a u that passes as feasible, or None to reject b."""
+
+    def evidence(self) -> list[Estimate]:
+        """The rows for `Result.table`."""
+
+
+def only_limit(problem: Problem, method: str) -> float:
+    """The limit of a problem that the paper's methods can take."""
+    if isinstance(problem.control, Choices):
+        raise ValueError(f"{method} needs a range for u, and cannot take Choices; use the certified method")
+    if len(problem.measures) > 1:
+        names = ", ".join(map(repr, problem.limit))
+        raise ValueError(
+            f"{method} takes one limit, and cannot take several ({names}); use the certified method"
+        )
+    return problem.measures[0].limit
+
+
+def estimate(run: Run, u: Any, runs: int, mean: float, error: float) -> Estimate:
+    """A row of evidence from the means of `Run.draw`, which for a ratio are not in its units."""
+    problem, (total, count) = run.sampler.problem, run.weight
+    name, limit, *_ = problem.measures[0]
+    scale = total / count if total else 1.0
+    mean, half = limit + (mean - limit) / scale, quantile(0.025) * error / scale
+    return Estimate(run.b, u if problem.control else None, name or "G", runs, mean, mean - half, mean + half)
 
 
 class InnerSearch(ABC):

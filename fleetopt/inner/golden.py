@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from fleetopt import checks, verdicts
 from fleetopt.estimators import BatchMeans
-from fleetopt.inner import InnerSearch
+from fleetopt.inner import InnerSearch, estimate, only_limit
 from fleetopt.problem import interval
+from fleetopt.result import Estimate
 from fleetopt.sampling import Run, Sampler
 
 PHI = (math.sqrt(5) - 1) / 2
@@ -69,6 +70,7 @@ class GoldenSearch:
 
     def __init__(self, settings: Golden, sampler: Sampler, b: int) -> None:
         self.settings, self.sampler, self.b = settings, sampler, b
+        self.limit = only_limit(sampler.problem, "golden search")
         self.low, self.high = interval(sampler.problem, "golden search")
         self.points: dict[float, _Point] = {}
 
@@ -102,11 +104,16 @@ class GoldenSearch:
                 return point.u
         return None
 
+    def evidence(self) -> list[Estimate]:
+        """A row for each point."""
+        size, points = self.settings.batch_size, (point for _, point in sorted(self.points.items()))
+        return [estimate(p.run, p.u, p.count * size, p.mean, p.error) for p in points if p.count]
+
     def _test_only_point(self, q: float) -> float | None:
         """Sample until the point passes, is clearly over the limit, or has had `max_batches` more."""
         point = self._visit(0.0)
         for _ in range(self.settings.max_batches):
-            if self._passes(point, q) or point.mean - q * point.error > self.sampler.problem.limit:
+            if self._passes(point, q) or point.mean - q * point.error > self.limit:
                 break
             point.add(point.run.draw(point.u, self.settings.batch_size)[1])
         return point.u if self._passes(point, q) else None
@@ -132,4 +139,4 @@ class GoldenSearch:
         return point
 
     def _passes(self, point: _Point, q: float) -> bool:
-        return verdicts.accepts(point.mean, q * point.error, self.sampler.problem.limit, self.settings.accept)
+        return verdicts.accepts(point.mean, q * point.error, self.limit, self.settings.accept)

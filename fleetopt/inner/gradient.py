@@ -8,8 +8,9 @@ import numpy as np
 
 from fleetopt import checks, verdicts
 from fleetopt.estimators import MovingWindow
-from fleetopt.inner import InnerSearch
+from fleetopt.inner import InnerSearch, estimate, only_limit
 from fleetopt.problem import Control, box
+from fleetopt.result import Estimate
 from fleetopt.sampling import Run, Sampler
 
 FIRST_MOVE = 0.15  # of the box's diagonal, when the step size is left to the search
@@ -22,7 +23,8 @@ class Gradient(InnerSearch):
     The slope comes from the problem's `gradient` if it has one, and otherwise from central differences
     (scalar u) or simultaneous perturbation (array u), with common random numbers. The two sides of
     a difference are independent for `Problem.from_replications`, which never repeats a seed. Without a
-    control no slope is drawn, and each step is one more look at the same point.
+    control no slope is drawn, and each step is one more look at the same point. For a `Ratio`, the
+    problem's `gradient` must be that of numerator - limit * denominator.
 
     Parameters
     ----------
@@ -75,6 +77,7 @@ class GradientSearch:
 
     def __init__(self, settings: Gradient, sampler: Sampler, b: int) -> None:
         self.settings, self.sampler = settings, sampler
+        self.limit = only_limit(sampler.problem, "gradient search")
         low, high = np.array(box(sampler.problem)).T
         self.scalar = np.ndim(low) == 0
         self.low: Any = float(low) if self.scalar else low
@@ -93,7 +96,7 @@ class GradientSearch:
 
     def test(self, alpha: float) -> Control | None:
         """Return a u that passes as feasible, or None to reject b."""
-        q, limit, window = verdicts.quantile(alpha), self.sampler.problem.limit, self.window
+        q, limit, window = verdicts.quantile(alpha), self.limit, self.window
         for _ in range(self.settings.max_steps):
             mean = self.observe()
             if window.full and verdicts.accepts(
@@ -103,6 +106,13 @@ class GradientSearch:
             if self.sampler.problem.control is not None:
                 self.move(mean - limit)
         return None
+
+    def evidence(self) -> list[Estimate]:
+        """One row, at the last u, from the batches in the window. The earlier ones were on the way there."""
+        if not (count := len(means := self.window.values)):
+            return []
+        error = math.sqrt(self.window.variance / count)
+        return [estimate(self.run, self.u, count * self.settings.batch_size, sum(means) / count, error)]
 
     def observe(self) -> float:
         """Draw one batch at the current u."""

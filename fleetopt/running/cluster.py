@@ -9,14 +9,13 @@ import sys
 import time
 import uuid
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import cache
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from fleetopt.running.parcel import Parcel
+from fleetopt.running.parcel import Parcel
 
 POLL_SECONDS = 1.0  # between counts of the workers
 BATCH_SECONDS = (
@@ -33,6 +32,8 @@ DASK_USES_RANDOM = (
 
 
 class WorkerLost(RuntimeError):
+    """A worker's process died, or the connection to it did."""
+
     def __init__(self, cause: BaseException) -> None:
         super().__init__(f"a worker was lost ({type(cause).__name__})")
 
@@ -45,6 +46,8 @@ class _Batch:
 
 
 class Cluster(ExitStack):
+    """A client, or an address to which one is connected when there is work."""
+
     def __init__(self, client: Any, wait: float, quiet: bool) -> None:
         super().__init__()
         try:
@@ -58,8 +61,10 @@ class Cluster(ExitStack):
         self.threads, self.counted, self.empty_since, self.told = 0, -POLL_SECONDS, 0.0, False
         self.sent: tuple[Parcel, Any] | None = None
         self.seconds_each = BATCH_SECONDS
+        self.check_time: Callable[[], None] = lambda: None  # raises if a search may wait no longer
 
-    def outcomes(self, parcel: "Parcel", items: Iterator[Any], singly: bool) -> Iterator[tuple[Any, Any]]:
+    def outcomes(self, parcel: Parcel, items: Iterator[Any], singly: bool) -> Iterator[tuple[Any, Any]]:
+        """Yield what `Parcel.attempt` makes of each item, as it ends."""
         self._connect()
         pending, done = set[Any](), queue.SimpleQueue[Any]()
         self.empty_since = time.monotonic()
@@ -102,7 +107,7 @@ class Cluster(ExitStack):
             except (OSError, ValueError) as error:
                 raise ValueError(f"no Dask scheduler answers at {self.client}: {error}") from None
 
-    def _send(self, parcel: "Parcel") -> Any:
+    def _send(self, parcel: Parcel) -> Any:
         if sum(part.nbytes for part in parcel.parts) < LARGE_BYTES:
             return parcel
         if self.sent is None or self.sent[0] is not parcel:
@@ -118,6 +123,7 @@ class Cluster(ExitStack):
             self.empty_since, self.told = now, False
 
     def _bear_waiting(self) -> None:
+        self.check_time()
         self._count_workers()
         if self.threads:
             return
@@ -135,11 +141,11 @@ def _key(name: str = "work") -> str:
     return f"fleetopt_{name}-{uuid.uuid4().hex}"
 
 
-def _same(parcel: "Parcel") -> "Parcel":
+def _same(parcel: Parcel) -> Parcel:
     return parcel
 
 
-def _run(batch: _Batch, parcel: "Parcel") -> tuple[list[tuple[Any, Any]], float]:
+def _run(batch: _Batch, parcel: Parcel) -> tuple[list[tuple[Any, Any]], float]:
     _give_dask_its_own_generator()
     began = time.perf_counter()
     outcomes = [parcel.attempt(item) for item in batch.items]

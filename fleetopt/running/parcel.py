@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
+from fleetopt.replay import CURE
 from fleetopt.running.environment import code_digest
 from fleetopt.running.turns import turns_for
-from fleetopt.witnesses import CURE
 
 # A copy of these would ignore the model's own random.seed or np.random.seed, and repeat in every worker.
 # Every scipy distribution holds one, and so does a name such as `from random import expovariate`.
@@ -26,6 +26,8 @@ _thread = threading.local()
 
 
 class Failure(NamedTuple):
+    """An exception on its way back from a worker."""
+
     error: Exception
     traceback: str
 
@@ -128,4 +130,5 @@ def _portable(error: Exception) -> Exception:
 
 
 def summary(error: BaseException) -> str:
+    """An exception and its notes in one line."""
     return " ".join([f"{type(error).__name__}: {error}", *getattr(error, "__notes__", [])])

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from fleetopt.result import Result
+from fleetopt.sampling import Sampler
 
 QUIET_SECONDS = 2.0  # a search that ends sooner shows no bar, unless one was asked for
 LABEL_SECONDS = 0.5  # between looks at the result so far, which takes time to put together
@@ -14,25 +15,23 @@ LABEL_SECONDS = 0.5  # between looks at the result so far, which takes time to p
 class SearchBar:
     """The observations so far, out of the budget if there is one, and the values of b that are still open."""
 
-    def __init__(self, unit: str, used: int, budget: int | None, asked_for: bool) -> None:
+    def __init__(self, sampler: Sampler, budget: int | None, asked_for: bool) -> None:
         delay = 0 if asked_for else QUIET_SECONDS
-        self.bar = bar(True, total=budget, initial=used, unit=f" {unit}", delay=delay, miniters=0)
-        self.labelled = time.monotonic()
-
-    def tick(self, used: int) -> None:
-        self.bar.update(used - self.bar.n)
+        unit = " replications" if sampler.seeds else " observations"
+        self.bar = bar(True, total=budget, initial=sampler.used, unit=unit, delay=delay, miniters=0)
+        self.labelled, self.close = time.monotonic(), self.bar.close
+        sampler.tick = lambda used: self.bar.update(used - self.bar.n)
 
     def label(self, result: Callable[[], Result]) -> None:
+        """Now and then, show the result so far."""
         if time.monotonic() >= self.labelled + LABEL_SECONDS:
             now, self.labelled = result(), time.monotonic()
             span = "{}..{}".format(*now.open_range) if now.open_range else "none"
             self.bar.set_postfix_str(f"best b {now.b}, open {span}", refresh=False)
 
-    def close(self) -> None:
-        self.bar.close()
-
 
 def bar(progress: bool | None, **style: Any) -> Any:
+    """A bar that shows if asked for, or by default if someone is looking."""
     from tqdm import tqdm
 
     return tqdm(disable=not (watched() if progress is None else progress), leave=False, **style)

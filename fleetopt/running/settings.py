@@ -1,43 +1,101 @@
-"""A problem's and a method's settings as JSON, and how two such records differ. Code is no part of them."""
+"""A question's settings as JSON, and how two such records differ. Code is no part of them."""
 
 import dataclasses
+import json
+import re
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from fleetopt.controls import Choices
 from fleetopt.problem import Problem, box
+from fleetopt.writeup import plain
 
 ABSENT = "not given"
 
 
-def of_problem(problem: Problem) -> dict[str, Any]:
-    names = ("resources", "control", "limit", "seek", "warm_up", "bounds")
+def of_question(problem: Problem, method: Any) -> dict[str, Any]:
+    """A function goes by its values in the middle of the range, to digits on which all machines agree."""
+    names, b = ("resources", "control", "limit", "seek", "warm_up", "bounds"), sum(problem.resources) // 2
     found = {name: getattr(problem, name) for name in names}
-    found |= {"kind": problem._kind, "has_gradient": problem.gradient is not None, "cost": _costs(problem)}
+    if isinstance(problem.control, Choices):
+        found["control"] = {"choices": list(map(written, choices(problem).values()))}
+    shares = (0.2, 0.5, 0.9) if problem.control else (0.5,)
+    costs = problem.cost and [_rounded(problem.cost(u, b)) for u in spread(problem, shares)]
+    found |= {"kind": problem._kind, "has_gradient": problem.gradient is not None, "cost": costs}
     if hasattr(problem.simulate, "_defined_by"):  # one of our models, which its data define
         found["simulate"] = problem.simulate._defined_by()
-    return dict(describe(found))
-
-
-def of_method(method: Any, problem: Problem) -> dict[str, Any]:
-    """A hyperparameter that is a function of b goes by its value in the middle of the range."""
-    found = dict(describe(method))
+    record = {"problem": describe(found), "method": describe(method)}
     if callable(guess := getattr(method, "first_u", None)):
-        found["first_u"] = f"{float(guess(sum(problem.resources) // 2)):.9g}"
+        record["method"]["first_u"] = _rounded(guess(b))
+    return record
+
+
+def _rounded(value: Any) -> str:
+    return f"{float(value):.9g}" if isinstance(value, Real) else cell(value)
+
+
+def spread(problem: Problem, shares: tuple[float, ...]) -> list[Any]:
+    """The controls at these shares of the way through their range or list."""
+    if isinstance(problem.control, Choices):
+        return [problem.control.values[int(share * len(problem.control.values))] for share in shares]
+    low, high = np.array(box(problem)).T
+    return [low + share * (high - low) for share in shares] if problem.control else [None] * len(shares)
+
+
+def written(u: Any) -> Any:
+    """A control in the types of JSON. Anything else is its repr, less an address that would not last."""
+    return re.sub(r" at 0x\w+", "", u) if isinstance(u := plain(u), str) else u
+
+
+def key(u: Any) -> str:
+    """The same for a control and for all ways to write it: a spreadsheet turns 1.0 into 1."""
+    return json.dumps(json.loads(json.dumps(written(u)), parse_int=float))
+
+
+def cell(u: Any) -> str:
+    """A control in a CSV file: a name as it is, and anything else, such as "12" or "=1", as JSON."""
+    if isinstance(u := written(u), str) and u[:1].isalpha() and u.isprintable() and value_of(u.strip()) == u:
+        return str(u)
+    return "" if u is None else json.dumps(u)
+
+
+def value_of(text: str) -> Any:
+    """The inverse of `cell`."""
+    try:
+        return json.loads(text)
+    except ValueError:
+        return text or None
+
+
+def choices(problem: Problem) -> dict[str, Any]:
+    """A problem's `Choices`, by their `key`."""
+    found = {key(u): u for u in problem.control.values}
+    if len(found) < len(problem.control.values):
+        raise ValueError(
+            "a folder cannot tell some of these Choices apart; give the model their names instead"
+        )
     return found
 
 
-def _costs(problem: Problem) -> list[str] | None:
-    """The cost at three values of u, rounded to digits on which all machines agree."""
-    if problem.cost is None:
-        return None
-    (low, high), b = np.array(box(problem)).T, sum(problem.resources) // 2
-    controls = [low + share * (high - low) for share in (0.2, 0.5, 0.9)] if problem.control else [None]
-    return [f"{float(problem.cost(u, b)):.9g}" for u in controls]
+def controls(problem: Problem, keys: set[str]) -> dict[str, Any]:
+    """The control that each `key` stands for, as the model gets it, if it is of this problem's form."""
+    if isinstance(problem.control, Choices):
+        return choices(problem)
+    if problem.control is None:
+        return {"null": None}
+    found = {text: np.array(json.loads(text), object) for text in keys}
+    return {
+        text: u.astype(float) if u.ndim else u.item()
+        for text, u in found.items()
+        if u.shape == np.shape(problem.control)[:-1] and all(type(each) is float for each in u.flat)
+    }
 
 
 def describe(value: Any) -> Any:
+    """Settings as JSON, with the name of each class."""
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if isinstance(value, float) and not np.isfinite(value):
@@ -53,19 +111,30 @@ def describe(value: Any) -> Any:
     return {"type": name, **{field.name: describe(getattr(value, field.name)) for field in fields}}
 
 
-def first_difference(stored: Any, asked: Any, path: str = "") -> str | None:
-    """Name the first place at which two records differ.
+def upgraded(stored: dict[str, Any], method: Any) -> dict[str, Any]:
+    """A stored question, whose method has the fields that its class has now."""
+    return stored | {"method": _with_fields(stored.get("method"), method)}
 
-    A setting that only one has, as after an upgrade, is passed over: its effect is judged by replay.
-    That does not hold within a model's own data, where a route may gain a rule or a destination.
-    """
+
+def _with_fields(stored: Any, method: Any) -> Any:
+    """A field that the record lacks was at its default."""
+    if not (isinstance(stored, dict) and dataclasses.is_dataclass(method)):
+        return stored
+    now = {"type": stored.get("type")}
+    for field in dataclasses.fields(method):
+        before = stored.get(field.name, describe(field.default))
+        now[field.name] = _with_fields(before, getattr(method, field.name))
+    return now
+
+
+def first_difference(stored: Any, asked: Any, path: str = "") -> str | None:
+    """Name the first place at which two records differ."""
     if isinstance(stored, list) and isinstance(asked, list) and len(stored) == len(asked):
         stored, asked = dict(enumerate(stored)), dict(enumerate(asked))
     if isinstance(stored, dict) and isinstance(asked, dict):
-        whole = path.lstrip(".").startswith(("problem.simulate", "problem.gradient"))
-        keys = {**stored, **asked} if whole else [key for key in stored if key in asked]
         found = (
-            first_difference(stored.get(key, ABSENT), asked.get(key, ABSENT), f"{path}.{key}") for key in keys
+            first_difference(stored.get(name, ABSENT), asked.get(name, ABSENT), f"{path}.{name}")
+            for name in stored | asked
         )
         return next(filter(None, found), None)
     return None if stored == asked else f"{path.lstrip('.')} is {stored!r:.80} there and {asked!r:.80} here"

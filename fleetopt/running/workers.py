@@ -67,6 +67,16 @@ class Workers(ExitStack):
         if failures:
             raise Failed(*min(failures, key=lambda pair: pair[0]))
 
+    def share(
+        self, work: Callable[[Any], Any], items: Iterable[Any]
+    ) -> Generator[tuple[Any, Any], None, None]:
+        """As `map`, but a failure is raised as it would be on one core. With no items, no worker starts."""
+        try:
+            if items := list(items):
+                yield from self.map(work, items)
+        except Failed as failed:
+            raise failed.error from RuntimeError(f"in a worker:\n{failed.traceback}")
+
     def _outcomes(self, work: Callable[[Any], Any], items: Iterator[Any]) -> Generator[Any, None, None]:
         if self.here:
             yield from (_attempt(work, item) for item in items)

@@ -195,7 +195,7 @@ def test_a_foreign_or_damaged_folder_is_refused_untouched(tmp_path):
     assert contents(out) == before
 
 
-def test_other_code_may_go_on_only_if_it_repeats_the_stored_trials(tmp_path):
+def test_after_an_upgrade_trials_that_do_not_repeat_are_kept_and_marked(tmp_path):
     def age():
         manifest = json.loads((tmp_path / "experiment.json").read_text())
         manifest["runs"][-1]["code"] = "older"
@@ -206,8 +206,10 @@ def test_other_code_may_go_on_only_if_it_repeats_the_stored_trials(tmp_path):
     frame = run_trials(PAPER, METHOD, 4, out=tmp_path, jobs=1)
     age()
     frame.assign(observations=1).to_csv(tmp_path / "trials.csv", index=False)
-    with pytest.raises(StoreError, match="other code"):
-        run_trials(PAPER, METHOD, 6, out=tmp_path, jobs=1)
+    assert "earlier" not in load_trials(tmp_path).attrs
+    with pytest.warns(UserWarning, match="may not repeat"):
+        assert run_trials(PAPER, METHOD, 6, out=tmp_path, jobs=1)["observations"].gt(1).sum() == 2
+    assert load_trials(tmp_path).attrs["earlier"] == {"fleetopt": fleetopt.__version__, "trials": [[0, 3]]}
 
 
 def test_format_1_opens_also_after_a_spreadsheet_saved_it(tmp_path):

@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 
 import fleetopt
 from fleetopt import Problem, SimulatorError, StoreError, solve
+from fleetopt.replay import COARSE_CHECKS, FINE_CHECKS
 from fleetopt.replications import Seeds
-from fleetopt.running.journal import COARSE_CHECKS, FINE_CHECKS
 
 TERMS = {"budget": 200, "rng": 0}
 
@@ -149,7 +149,7 @@ def test_after_kill_9_the_same_call_runs_only_the_rest(tmp_path):
     whole = solve(staffing(day := Day()), **TERMS)
     assert done.stdout == f"{whole}\n"
     assert 10 < len(saved) < whole.observations
-    assert not saved & set(ended()[before:])
+    assert len(saved & set(ended()[before:])) == FINE_CHECKS
     assert Counter(pd.read_csv(path)["seed"]) == Counter(day.seeds)
 
 
@@ -183,18 +183,15 @@ def test_a_budget_may_be_raised_with_or_without_resume(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"problem": staffing(Day(10.001))}, "the model gave .* seed=.* and now gives"),
-        ({"problem": staffing(limit=0.3)}, "problem.limit is 0.21 there and 0.3 here"),
-        ({"problem": staffing(bounds=(-9, 9))}, "problem.bounds"),
+        ({"problem": staffing(Day(10.001))}, "simulate gave .* seed=.* and now gives"),
+        ({"problem": staffing(bounds=(0.5, 9))}, "in a saved run, .* outside bounds"),
+        ({"problem": staffing(limit={"late": 0.3})}, "in a saved run, .* must return a dict"),
+        ({"problem": staffing(control=(0, 1))}, "none of its runs is at a control that this problem has"),
         ({"problem": Problem(lambda u, b, n, rng: np.ones(n), (1, 20), limit=0.21)}, "problem.kind"),
         ({"rng": 1}, "rng"),
-        ({"rng": None}, "rng"),
-        ({"confidence": 0.9}, "confidence"),
-        ({"tolerance": 0.01}, "tolerance"),
-        ({"method": fleetopt.Certified(grid=5)}, "method.grid"),
     ],
 )
-def test_another_search_is_refused_untouched(tmp_path, changes, words):
+def test_another_model_or_seed_is_refused_untouched(tmp_path, changes, words):
     terms = {"problem": staffing(), "out": tmp_path, **TERMS}
     solve(**terms)
     before = contents(tmp_path)
@@ -244,7 +241,7 @@ def test_a_plain_simulator_is_saved_call_by_call(tmp_path, bits, spawns):
     assert some_calls <= all_calls - 5 + 3
     assert search(out=tmp_path) == (whole, 3)
     load = 12
-    with pytest.raises(StoreError, match="other values"):
+    with pytest.raises(StoreError, match="and now gives"):
         search(out=tmp_path)
 
 

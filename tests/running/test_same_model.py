@@ -3,7 +3,6 @@
 import json
 import pickle
 import shutil
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -92,7 +91,7 @@ def test_a_route_is_not_resumed_with_other_traffic(three_lots):
     route = three_lots.replace(max_wait_minutes=15)
     first = solve(problem := fleetopt.route_problem(route), budget=60_000, rng=0)
     rougher = replace(problem, simulate=fleetopt.route_problem(route.replace(travel_cv=0.5)).simulate)
-    with pytest.raises(ValueError, match="its simulator gave"):
+    with pytest.raises(ValueError, match="simulate gave"):
         solve(rougher, budget=70_000, resume=first)
     assert (
         solve(fleetopt.route_problem(route), budget=70_000, resume=first).observations >= first.observations
@@ -117,7 +116,7 @@ def test_resume_sees_an_edit_in_place_and_other_bounds():
     with pytest.raises(ValueError, match="resume needs"):
         solve(replace(problem, bounds=(-99, 99)), budget=200, resume=first)
     load[0] = 10.01
-    with pytest.raises(ValueError, match="its simulator gave"):
+    with pytest.raises(ValueError, match="simulate gave"):
         solve(problem, budget=200, resume=first)
 
 
@@ -181,9 +180,8 @@ def same_and_others(name):
         return [problem, *(replace(problem, simulate=other.simulate) for other in others)]
     if name == "paper":
         return [fleetopt.paper_problem(), fleetopt.paper_problem(noise=False)]
-    source = CELLS["set after init" if name == "dataclass" else name]  # 0.1 described neither one's load
-    edited = [defined(source.replace("> b", "> b + 1"), 10)] * (sys.version_info[:2] == (3, 11))
-    return [defined(source, 10), defined(source, 20), *edited]
+    source = CELLS["set after init" if name == "dataclass" else name]
+    return [defined(source, 10), defined(source, 20)]
 
 
 @pytest.mark.parametrize("name", ["paper", "route", "dataclass", "scipy"])

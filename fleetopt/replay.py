@@ -1,0 +1,78 @@
+"""The one check that a model is the same: from the same random numbers, it must give the same values."""
+
+import copy
+from collections import Counter
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fleetopt.outputs import Place
+from fleetopt.problem import Problem
+from fleetopt.sampling import Call, means, one_by_one
+
+ROUNDING = 1e-9  # relative; another processor or numpy may differ in the last digits
+FINE_CHECKS = 3  # saved runs that are made again, if their values are rarely equal by chance
+COARSE_CHECKS = 12  # and if most are shared, as with booleans and counts
+CALL_SHARE = 0.02  # of the saved observations: a larger call is made again only if there is no smaller
+CURE = (
+    "Take all randomness from the rng or seed that the model is given (for a scipy distribution, "
+    "`.rvs(..., random_state=rng)`), and let no call depend on an earlier one"
+)
+EITHER = f"Either the model has changed, or it does not repeat itself. {CURE}"
+
+
+def first_change(problem: Problem, calls: list[Call], share: Callable[..., Any] = one_by_one) -> str | None:
+    """Make the calls again, and describe the first that comes out differently."""
+    with closing(share(partial(_numbered, problem), enumerate(calls))) as outcomes:
+        for (_, (run, u, n, mean)), now in outcomes:
+            if not agree(now, mean):
+                seeds = run.sampler.seeds
+                place = Place(u, run.b, seeds.at(seeds.taken) if seeds and n == 1 else None)
+                return (
+                    f"from the same random numbers, problem.{'gradient' if run.gradient else 'simulate'} "
+                    f"gave {'a mean of ' * (n > 1)}{mean} at {place}, and now gives {now}"
+                )
+    return None
+
+
+def again(problem: Problem, call: Call) -> Any:
+    """What a call gives now. It is not counted in any search."""
+    run = copy.deepcopy(call.run)
+    run.sampler.attach(problem)
+    return means(run.observe(call.u, call.n))
+
+
+def agree(first: Any, second: Any) -> bool:
+    """Whether two numbers or lists are equal but for rounding."""
+    return np.shape(first) == np.shape(second) and np.allclose(first, second, rtol=ROUNDING, atol=0)
+
+
+def _numbered(problem: Problem, task: tuple[int, Call]) -> Any:
+    return again(problem, task[1])
+
+
+def telling(points: list[list[Any]], total: int) -> list[Any]:
+    """Of the saved calls at some points, those whose `values` are most likely to show a change of model.
+
+    They are the largest that are cheap to repeat, and those with rare values. If most values are shared,
+    more are taken, and common ones too.
+    """
+    ranked: list[tuple[int, Any]] = []
+    count = max(len(points), FINE_CHECKS)
+    for calls in points:
+        often = Counter(repr(call.values[0]) for call in calls)
+
+        def merit(call: Any, often: Counter[str] = often) -> tuple[float, ...]:
+            n = len(call.values)
+            return max(n, CALL_SHARE * total), -n, often[repr(call.values[0])]
+
+        calls = sorted(calls, key=merit)
+        if all(len(call.values) == 1 for call in calls) and len(often) <= len(calls) / 2:
+            half, count = len(calls) // 2, COARSE_CHECKS
+            ranked += [*enumerate(calls[:half]), *enumerate(reversed(calls[half:]))]
+        else:
+            ranked += enumerate(calls)
+    return [call for _, call in sorted(ranked, key=lambda pair: pair[0])[:count]]
