@@ -24,6 +24,29 @@ def test_one_wrong_verdict_never_makes_an_error(depth, streak):
         assert next(turns) <= 2 * depth
 
 
+def worst_miss(answers, streak):
+    """Over every truth, and every turn on which a single lie is told."""
+    misses = []
+    for truth, lie in itertools.product(range(1, answers + 1), range(answers.bit_length() + 1)):
+        turns = itertools.count()
+
+        def test(b, alpha, truth=truth, lie=lie, turns=turns):
+            return (b >= truth) != (next(turns) == lie)
+
+        misses.append(abs(Bisection(streak=streak).search(test, (1, answers - 1)).answer - truth))
+    return max(misses)
+
+
+@pytest.mark.parametrize(("streak", "largest"), [(1, 2), (2, 3), (3, 7)])
+def test_on_any_range_one_wrong_verdict_can_miss_by_up_to_twice_as_much(streak, largest):
+    assert (
+        2 ** (streak - 1)
+        < max(worst_miss(answers, streak) for answers in range(2, 32))
+        == largest
+        <= 2**streak
+    )
+
+
 def estimate(value, error):
     return Estimate(value, value - 2 * error, value + 2 * error, error, 100)
 
