@@ -11,6 +11,7 @@ parts:
       - file: lemma1
       - file: lemma2
       - file: table1
+      - file: open_questions
   - caption: Beyond the paper
     numbered: true
     chapters:
