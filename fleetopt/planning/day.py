@@ -115,7 +115,8 @@ class DayPlan:
         )
 
     def __str__(self) -> str:
-        return "\n".join([*opening(self), "", *wording.aligned(*table(self)), "", *assurance(self)])
+        held = f"Buses leave {wording.held_at(self.route)} at least one headway apart."
+        return "\n".join([*opening(self), "", *wording.aligned(*table(self)), "", held, *assurance(self)])
 
 
 def peak(day: DayPlan) -> PeriodPlan:
@@ -156,7 +157,7 @@ def _when(day: DayPlan, buses: int | None) -> str:
 def assurance(day: DayPlan) -> list[str]:
     """How sure the answers are, and what solving period by period leaves out."""
     results = [part.plan.result for part in day.periods if part.plan]
-    lines = [f"Buses leave {wording.held_at(day.route)} at least one headway apart."]
+    lines = []
     if any(result.confidence for result in results):
         lines.append(
             f"At {wording.percent(day.confidence)} confidence for all periods together, each certified fleet is "

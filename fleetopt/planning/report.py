@@ -5,7 +5,6 @@ import datetime
 import io
 import os
 import warnings
-from collections import Counter
 from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
@@ -13,14 +12,15 @@ from typing import Any
 
 import jinja2
 import matplotlib
+import numpy as np
 from matplotlib.figure import Figure
 
 from fleetopt import atomic, plots
 from fleetopt.bus.route import MAX_BUSES, Stop, hourly_passengers, late_limit
 from fleetopt.bus.service import Service, journeys
-from fleetopt.planning import day, export, fleets, guidance, today, wording
+from fleetopt.planning import day, export, guidance, today, wording
 from fleetopt.planning.day import DayPlan, PeriodPlan
-from fleetopt.planning.plan import Plan, assurance, headway_curve, opening
+from fleetopt.planning.plan import Plan, assurance, best_service, headway_curve, opening
 from fleetopt.problem import Seed
 from fleetopt.sampling import generator
 from fleetopt.version import __version__
@@ -81,7 +81,7 @@ def _close_up(plan: Plan, service: Service, rng: Seed) -> dict[str, Any]:
         for b in around
         if 1 <= b <= MAX_BUSES
     ]
-    best = fleets.best_services(route, curves, service, random)
+    best = [service if curve[0].buses == buses else best_service(route, curve, random) for curve in curves]
     runs, drivers = {}, {}
     for u in (0.0, headway):
         runs[u], drivers[u] = journeys(route, buses, u, min(max(3 * buses, 12), 90), random)
@@ -92,34 +92,30 @@ def _close_up(plan: Plan, service: Service, rng: Seed) -> dict[str, Any]:
         "stops_figure": _embedded(plots.service_by_stop(route, service)),
         "diagram": _embedded(plots.time_distance(route, buses, runs, drivers)),
         "today": today.sentences(route, plan.buses, plan.today),
-        "today_table": (today.COLUMNS, today.rows(route, plan.today, service)),
-        "fleet_table": (wording.SERVICE_COLUMNS, [wording.service_row(route, each) for each in best]),
-        "reversals": fleets.reversals(route, best),
+        "neighbours": best,
+        "modelled": plan.today,
     }
 
 
 def _worst_stops(parts: Sequence[PeriodPlan]) -> str:
     """How many stops are over the limit, over all the periods, and the worst of them."""
-    arriving, late, allowed = Counter[str](), Counter[str](), Counter[str]()
+    late, arriving, allowed = np.zeros((3, len(parts[0].route.stops)))
     for part in parts:
-        served = part.plan.service.stops if part.plan and part.plan.service else ()
-        for stop, service in zip(part.route.stops, served, strict=False):
-            if passengers := stop.passengers_per_hour * part.period.hours:
-                for total, share in [
-                    (arriving, 1),
-                    (late, service.late_share or 0),
-                    (allowed, late_limit(part.route)),
-                ]:
-                    total[stop.name] += share * passengers  # type: ignore[assignment]
-    over = [name for name in arriving if late[name] > allowed[name]]
-    ranked = sorted(over or arriving, key=lambda name: -late[name] / arriving[name])[
-        : wording.NAMED if over else 1
+        if part.plan and part.plan.service:
+            passengers = part.period.hours * np.array([stop.passengers_per_hour for stop in part.route.stops])
+            late += passengers * [stop.late_share or 0 for stop in part.plan.service.stops]
+            arriving += passengers
+            allowed += passengers * late_limit(part.route)
+    ranked = sorted(np.flatnonzero(arriving), key=lambda s: -late[s] / arriving[s])
+    over = [s for s in ranked if late[s] > allowed[s]]
+    worst = [
+        f"{parts[0].route.stops[s].name} ({late[s] / arriving[s]:.1%} late)"
+        for s in over[: wording.NAMED] or ranked[:1]
     ]
-    worst = wording.listed([f"{name} ({late[name] / arriving[name]:.1%} late)" for name in ranked])
     return (
-        f"The promise covers all passengers together. Of the {len(arriving)} stops where people board, "
+        f"The promise covers all passengers together. Of the {len(ranked)} stops where people board, "
         f"{len(over) or 'none'} {'are' if len(over) > 1 else 'is'} above the limit. "
-        f"The worst {'are' if len(ranked) > 1 else 'is'} {worst}."
+        f"The worst {'are' if len(worst) > 1 else 'is'} {wording.listed(worst)}."
     )
 
 

@@ -7,8 +7,6 @@ from fleetopt.bus.service import Service, simulate_route
 from fleetopt.planning import effort, wording
 from fleetopt.problem import Seed
 
-COLUMNS = ("", "Today's timetable", "Today, in the model", "This plan")
-
 
 def simulate(route: Route, rng: Seed) -> Service | None:
     """The model's service with today's fleet and headway, if the timetable gives both."""
@@ -57,28 +55,8 @@ def sentences(route: Route, buses: int | None, modelled: Service | None) -> list
         jam = ", and a stop is overloaded" if modelled.overloaded else ""
         lines.append(
             f"In the model, today's service leaves {modelled.late_share:.2%} of passengers late{jam}, so the "
-            f"promise is {verdict}; its mean loop takes {wording.clock(modelled.mean_loop_minutes)}."
+            f"promise is {verdict}; its mean loop takes {wording.figure(modelled.mean_loop_minutes)} min."
         )
         if gap := wording.slipped_gap(route, modelled):
             lines[-1] += f" At that pace the fleet can run a bus only every {wording.clock(gap)}."
     return lines
-
-
-def rows(route: Route, modelled: Service | None, planned: Service) -> list[tuple[str, ...]]:
-    """Rows of text under `COLUMNS`; none without a timetable."""
-    if not described(route):
-        return []
-    trip = wording.cell(wording.clock, (route.timetable or Timetable()).round_trip_minutes)
-    given = (*cells(route, None)[:2], trip, "-", "-")
-    names = ("Buses", "Headway", "Round trip", "Late passengers", "Mean wait")
-    return list(zip(names, given, _cells(modelled) if modelled else "-" * 5, _cells(planned), strict=True))
-
-
-def _cells(service: Service) -> tuple[str, ...]:
-    return (
-        str(service.buses),
-        wording.clock(service.headway_minutes),
-        wording.clock(service.mean_loop_minutes),
-        wording.share(service.late_share),
-        wording.wait(service.mean_wait_minutes),
-    )

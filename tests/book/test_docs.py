@@ -10,7 +10,7 @@ from conftest import ROOT
 from small_book import shell
 
 import fleetopt
-from fleetopt.bus.route import Route, Stop
+from fleetopt.bus.route import Period, Route, Stop
 from fleetopt.cli.arguments import parser
 
 EXPECTED = {
@@ -25,6 +25,7 @@ EXPECTED = {
     "book/howto/route.md": [
         "2 Old Town loop",
         r"(?s)Run \d buses.*Today's timetable.*Run \d buses",
+        r"at the peak \(07:00 to 10:00",
         r"(?m)^40 \d ",
     ],
 }
@@ -60,7 +61,7 @@ def test_the_reference_names_everything():
         return [name for name in names if not re.search(rf"{name}\b", text)]
 
     assert missing("api.md", [f"fleetopt.{name}" for name in fleetopt.__all__]) == []
-    assert missing("route-file.md", [*Route.model_fields, *Stop.model_fields]) == []
+    assert missing("route-file.md", [*Route.model_fields, *Stop.model_fields, *Period.model_fields]) == []
     commands = parser()._subparsers._group_actions[0].choices.values()
     flags = {flag for command in commands for flag in command._option_string_actions} - {"-h", "--help"}
     assert missing("import.md", missing("commands.md", flags)) == []

@@ -15,7 +15,7 @@ from fleetopt.bus.ghost import Ghost
 from fleetopt.bus.layout import Flows
 from fleetopt.bus.service import journeys
 from fleetopt.cli import main
-from fleetopt.planning import effort, fleets, guidance, narrowing, today, wording
+from fleetopt.planning import effort, guidance, narrowing, today, wording
 from fleetopt.study import bus_checks, chengdu
 
 # With even gaps of u over 4 minutes, the late share is 1 - 4 / u. So 8 buses are needed, and u ≤ 4 / 0.95.
@@ -158,9 +158,6 @@ def test_a_fleet_that_beats_all_larger_ones_is_reported(three_lots):
     assert "7 buses in service, with no holding" in str(plan)
     assert re.search("a bus more (can|may) do harm", str(plan))
     assert not re.search(r"\bb\b|seek", str(plan))
-    services = [fleetopt.simulate_route(route, buses, 0, rng=0) for buses in (6, 7, 8)]
-    assert "kept with 7 buses and broken with 8" in fleets.reversals(route, services)[0]
-    assert not fleets.reversals(route, services[:2])
 
 
 def test_the_answer_is_set_beside_the_timetable():
