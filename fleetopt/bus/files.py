@@ -35,6 +35,7 @@ SLIPS = {
     r"=\s*-?\.\d": "a number needs a digit before its point, as in 0.5",
     r"(?i)=\s*(?!(?-i:true|false))(true|false|yes|no|on|off)\s*$": "write true or false, in small letters",
 }
+CODE = re.compile(r"""("(\\.|[^"\\])*+"|'[^']*+'|[^#"'])*+""")  # a line, up to its comment
 Lines = dict[tuple[str | int, ...], tuple[int, str]]
 
 
@@ -111,7 +112,7 @@ def _parse(text: str) -> Route:
         route = Route.model_validate(fields)
     except ValidationError as error:
         raise ValueError(_explain_field(error.errors()[0], fields, lines)) from None
-    heading = re.sub(r"(?m)^\s*#+ ?", "", re.split(r"(?m)^[ \t]*[^#\s]", text, maxsplit=1)[0])
+    heading = re.sub(r"(?m)^[ \t]*#+ ?", "", re.split(r"(?m)^[ \t]*[^#\s]", text, maxsplit=1)[0])
     marks = {place: re.search(r"ASSUMED\b:?(.*)", comment) for place, (_, comment) in lines.items()}
     route._comments = Comments(heading.strip(), {at: mark[1].strip() for at, mark in marks.items() if mark})
     return route
@@ -123,11 +124,12 @@ def _lines(text: str) -> Lines:
     table: tuple[str | int, ...] = ()
     counts = dict.fromkeys(LISTS, -1)
     for number, line in enumerate(text.split("\n"), 1):
-        comment = re.sub(r""""(\\.|[^"\\])*"|'[^']*'""", "", line).partition("#")[2]
+        comment = CODE.sub("", line, count=1)
         if header := re.match(r"\s*(\[+)([^]#]*)]", line):
             name, *inner = map(_key, header[2].split("."))
             table = () if name in TABLES else (name,)
             if name in LISTS:
+                lines.setdefault(table, (number, comment))
                 counts[name] += not inner
                 table = (name, counts[name], *inner)
             lines.setdefault(table, (number, comment))

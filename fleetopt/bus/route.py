@@ -355,8 +355,9 @@ class Route(Checked):
 
     @model_validator(mode="after")
     def _has_passengers(self) -> Self:
-        rates = (period.rate(stop) for period in self.periods for stop in self.stops)
-        if not (any(rates) if self.periods else hourly_passengers(self)):
+        if self.periods and not any(period.rate(stop) for period in self.periods for stop in self.stops):
+            raise PlacedError("the day has no passengers: give some period a rate above 0", "periods")
+        if not (self.periods or hourly_passengers(self)):
             raise ValueError("the route has no passengers: give some stop a passengers_per_hour above 0")
         return self
 

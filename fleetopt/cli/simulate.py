@@ -97,7 +97,11 @@ def _run_day(route: "Route", remarks: list[str], arguments: Namespace) -> None:
         late, passengers = late + service.late_share * rate * period.hours, passengers + rate * period.hours
     if not rows:
         raise ValueError(lacking[0])
-    remarks += [f"Left out: {cause}." for cause in lacking] + advice.for_day(route) + [wording.STEADY]
+    remarks += (
+        [f"A period is left out. To run it, {cause}." for cause in lacking]
+        + advice.for_day(route)
+        + [wording.STEADY]
+    )
     if arguments.json:
         print(json.dumps({"late_share": late / passengers, "periods": records, "notes": remarks}, indent=2))
     else:

@@ -158,7 +158,7 @@ def assurance(day: DayPlan) -> list[str]:
     """How sure the answers are, and what solving period by period leaves out."""
     results = [part.plan.result for part in day.periods if part.plan]
     lines = []
-    if any(result.confidence for result in results):
+    if any(part.status in ("certified", "safe", "none enough") for part in day.periods):
         lines.append(
             f"At {wording.percent(day.confidence)} confidence for all periods together, each certified fleet is "
             f"enough and one bus fewer is not{wording.margin(results[0].tolerance)}."

@@ -290,7 +290,10 @@ def test_a_day_has_at_most_96_periods(load):
 
 
 def test_assumed_marks_are_kept_until_the_value_is_replaced(load):
-    text = CLEAN.replace("= 30", "= 30  # ASSUMED: a guess").replace("= 240", "= 240 #ASSUMED")
+    text = CLEAN.replace("= 30", "= 30  # ASSUMED: today's bus's size").replace("= 240", "= 240 #ASSUMED")
     route = load(text.replace('name = "Airport', 'name = "# ASSUMED Airport'))
-    assert route._comments.assumed == {("capacity",): "a guess", ("stops", 0, "passengers_per_hour"): ""}
+    assert route._comments.assumed == {
+        ("capacity",): "today's bus's size",
+        ("stops", 0, "passengers_per_hour"): "",
+    }
     assert list(route.replace(capacity=9)._comments.assumed) == [("stops", 0, "passengers_per_hour")]
