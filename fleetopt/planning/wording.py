@@ -30,7 +30,15 @@ ENDINGS = {  # why a search is not certified, by its status
     "running": "the search is still running",
     "assumption": "something that the search assumes does not hold on this route",
 }
-DOUBTS: dict[str, str] = {}  # by the kind of a finding; the others concern other models than the bus
+DOUBTS = {  # by the kind of a finding; the other kinds concern other models than the bus
+    "cheaper": "A fleet of {b} seems to keep the promise although a larger one does not, so a bus more can do harm "
+    "on this route. To certify it, set buses = [low, high] under [search] to end at {b}, and solve again.",
+    "costlier": "A fleet of {b} does not seem to keep the promise, so a bus more may do harm on this route.",
+    "rising": "More passengers are late with {value[1]} buses than with {value[0]}, so a bus more may do harm.",
+    "drift": "With a fleet of {b}, queues grew throughout a run. It is assumed that they never clear.",
+    "unchecked": "The search stopped before it had checked that a bus more never does harm.",
+    "failed": "The simulation failed with a fleet of {b}, which was tried only after the answer was shown.",
+}
 
 
 def fleet(buses: int) -> str:
