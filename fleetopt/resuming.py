@@ -57,8 +57,11 @@ class Paused:
             raise ValueError(f"resume needs the tolerance that the search began with, {search.tolerance}")
         if budget is not None and budget < search.sampler.used:
             raise ValueError(f"budget counts the {search.sampler.used:,} observations already made; raise it")
-        # Choices are not copied, as some are equal only to themselves.
-        search = copy.deepcopy(search, {id(each): each for each in getattr(problem.control, "values", ())})
+        choices = getattr(problem.control, "values", ())  # not copied, as some are equal only to themselves
+        try:
+            search = copy.deepcopy(search, {id(each): each for each in choices})
+        except TypeError as error:
+            raise ValueError(f"resume needs a model whose state can be copied: {error}") from None
         search.sampler.attach(problem, budget or math.inf)
         return search
 

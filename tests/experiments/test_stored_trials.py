@@ -1,0 +1,97 @@
+"""Folders of trials outlive a release, and hold any kind of problem."""
+
+import json
+import shutil
+import warnings
+from dataclasses import dataclass
+
+import pytest
+import released_models
+from conftest import ROOT
+
+import fleetopt
+from fleetopt import Bayesian, Certified, Gradient, Mixed, StoreError, load_trials, run_trials
+from fleetopt.running import settings
+
+
+def route(**changes):
+    return fleetopt.route_problem(fleetopt.load_route("three-lots").replace(**changes))
+
+
+def paper(noise):
+    return fleetopt.paper_problem(noise=noise)
+
+
+SHORT = {"budget": 50_000}
+RELEASED = {  # the problem, another model, and the terms
+    "paper": (lambda: paper(True), lambda: paper(False), SHORT),
+    "from-0.1": (lambda: paper(True), lambda: paper(False), SHORT),
+    "replications": (released_models.bad_day, lambda: released_models.bad_day(11), {"budget": 2000}),
+    "cost": (
+        released_models.stock,
+        lambda: released_models.stock(10.5),
+        {"method": Certified(grid=11, first_u=lambda b: 0.5), "tolerance": 0.01},
+    ),
+    "markov": (fleetopt.ar1_problem, lambda: fleetopt.ar1_problem(deviation=0.21), SHORT),
+    "route": (route, lambda: route(layover_minutes=0.01), SHORT),
+    "route-golden": (route, lambda: route(travel_cv=0.01), {"method": "golden/bisection", **SHORT}),
+}
+
+
+def released(name, tmp_path):
+    return shutil.copytree(ROOT / "tests" / "release-0.2" / f"trials-{name}", tmp_path / name)
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_trials_of_release_0_2_are_kept_marked_and_added_to_by_the_same_model_only(tmp_path, name):
+    problem, other, terms = RELEASED[name]
+    out, terms = released(name, tmp_path), {"jobs": 1, **terms}
+    count = len(before := load_trials(out))
+    with pytest.raises(StoreError, match="different experiment"):
+        run_trials(other(), trials=count + 1, out=out, **terms)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        frame = run_trials(problem(), trials=count + 1, out=out, **terms)
+    assert (len(frame), frame[:count].equals(before)) == (count + 1, True)
+    if earlier := load_trials(out).attrs.get("earlier"):
+        assert earlier == {
+            "fleetopt": "0.1.0 and 0.2.0" if "0.1" in name else "0.2.0",
+            "trials": [[0, count - 1]],
+        }
+        assert f"trials from fleetopt {earlier['fleetopt']} ({count} of" in str(caught[0].message)
+    else:  # only if this version makes the same
+        assert run_trials(problem(), trials=count, **terms)["observations"].equals(before["observations"])
+
+
+def test_the_papers_methods_go_on_unmarked_unless_a_new_setting_is_used(tmp_path):
+    terms = {"trials": 4, "out": released("bayesian", tmp_path), "jobs": 1}
+    with pytest.raises(StoreError, match=r"method\.outer\.early_alpha is None there and 0\.4 here"):
+        run_trials(paper(True), Mixed(Gradient(), Bayesian(early_alpha=0.4)), **terms)
+    with warnings.catch_warnings(action="error"):
+        assert len(run_trials(paper(True), "gradient/bayesian", **terms)) == 4
+    assert "earlier" not in load_trials(terms["out"]).attrs
+
+
+def test_a_settings_class_may_gain_and_lose_fields():
+    @dataclass
+    class Settings:
+        kept: int = 1
+        gained: int = 2
+
+    stored = {"method": {**settings.describe(Settings()), "lost": 3}}
+    del stored["method"]["gained"]
+
+    def difference(now):
+        return settings.first_difference(settings.upgraded(stored, now), {"method": settings.describe(now)})
+
+    assert difference(Settings()) is None
+    assert "method.gained is 2 there and 5 here" in difference(Settings(gained=5))
+    assert "method.kept" in difference(Settings(kept=5))
+
+
+def test_a_routes_trials_outlive_a_change_in_how_it_is_simulated(tmp_path):
+    out = released("route-golden", tmp_path)
+    manifest = json.loads((out / "experiment.json").read_text())
+    manifest["probes"][0]["mean"] += 1
+    (out / "experiment.json").write_text(json.dumps(manifest))
+    with pytest.warns(UserWarning, match="may not repeat"):
+        assert len(run_trials(route(), "golden/bisection", 4, out=out, jobs=1, **SHORT)) == 4

@@ -1,0 +1,189 @@
+"""A search that runs out of time or budget, or is interrupted, ends promptly and keeps what it had."""
+
+import errno
+import fcntl
+import json
+import pickle
+import threading
+import time
+
+import filelock
+import numpy as np
+import pytest
+
+import fleetopt
+from fleetopt import Certified, Problem, StoreError, sampling, solve, solver
+
+
+def tie(u, b, seed):
+    return 10 / b + seed / 2**32 - 0.5
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """A list of one time, which a model moves on."""
+    now = [0.0]
+    for module in (sampling, solver):
+        monkeypatch.setattr(module, "perf_counter", lambda: now[0])
+    return now
+
+
+def test_seconds_end_even_one_long_draw_of_replications(method, clock, tmp_path):
+    def slow(*at):
+        clock[0] += 1
+        return tie(*at)
+
+    problem = Problem.from_replications(slow, (1, 20), limit=1)
+    result = solve(problem, method, rng=0, seconds=100.5, out=tmp_path)
+    assert (result.status, result.certified, result.observations) == ("seconds", False, 101)
+    assert "time" in result.message
+    assert (tmp_path / "replications.csv").read_text().count("\n") == 1 + 101
+    terms = {"rng": 0, "budget": 3000}
+    assert solve(problem, method, out=tmp_path, **terms) == solve(problem, method, **terms)
+
+
+def test_seconds_end_a_long_warm_up_and_the_search_can_be_resumed(clock):
+    class Slow:
+        def start(self, b, rng):
+            return None
+
+        def advance(self, state, u, b, n, rng):
+            clock[0] += 1
+            return rng.normal(10 / b, 0.1, n), state
+
+    problem = Problem(Slow(), (9, 12), limit=1.05, warm_up=10 * sampling.CHUNK)
+    first = solve(problem, rng=0, seconds=2.5)
+    assert (first.status, first.observations) == ("seconds", 3 * sampling.CHUNK)
+    assert solve(problem, resume=first).b == 10
+
+
+def test_seconds_end_a_draw_on_workers():
+    problem = Problem.from_replications(lambda *at: time.sleep(0.05) or tie(*at), (1, 20), limit=1)
+    result = solve(problem, "golden/bisection", rng=0, seconds=0.5, jobs=2)
+    assert result.status == "seconds"
+    assert result.observations < 100  # of a batch of 1,000
+
+
+@pytest.mark.parametrize("seconds", [0, -1, float("nan"), "60"])
+def test_bad_seconds_are_named(seconds):
+    with pytest.raises(ValueError, match="seconds must be"):
+        solve(fleetopt.paper_problem(), seconds=seconds)
+
+
+def test_ctrl_c_is_passed_on_with_the_result_so_far(method, tmp_path):
+    seeds = []
+
+    def run(u, b, seed):
+        seeds.append(seed)
+        if len(seeds) == 60:
+            raise KeyboardInterrupt
+        return 10 / b + 0.3 * (seed / 2**32 - 0.5)
+
+    problem = Problem.from_replications(run, (1, 20), limit=1.01)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        solve(problem, method, rng=0, out=tmp_path)
+    result = caught.value.result
+    assert (result.status, result.observations) == ("interrupted", 59)
+    assert "sys.last_value.result" in caught.value.__notes__[0]
+    if method == "certified":
+        assert solve(problem, resume=pickle.loads(pickle.dumps(result)), out=tmp_path).b == 10
+
+
+def test_the_papers_methods_stop_at_the_cap_on_replications():
+    problem = Problem.from_replications(tie, (1, 1000), (0, 1), 0.01)
+    result = solve(problem, "gradient/bayesian", rng=0)
+    assert (result.status, result.observations) == ("budget", Certified().replication_patience)
+
+
+@pytest.mark.parametrize(
+    "rng", [None, 7, np.random.SeedSequence(7, spawn_key=(2,)), np.random.default_rng(7)]
+)
+def test_the_recorded_seed_repeats_the_search(rng):
+    problem = Problem.from_replications(tie, (1, 20), limit=1)
+    result = solve(problem, rng=rng, budget=100, trace=True)
+    record = json.loads(result.to_json())
+    assert (record["version"], record["question"]["budget"]) == (fleetopt.__version__, 100)
+    if isinstance(seed := record["seed"], dict) and "entropy" in seed:
+        seed = np.random.SeedSequence(**seed)
+    elif isinstance(seed, dict):
+        seed, seed.bit_generator.state = np.random.default_rng(), seed
+    assert solve(problem, rng=seed, budget=100, trace=True).trace.draws == result.trace.draws
+
+
+def test_a_result_pickles_with_a_lambda_in_its_settings_and_resumes():
+    problem, method = fleetopt.paper_problem(), Certified(first_u=lambda b: 0.3)
+    first = solve(problem, method, budget=5000, rng=0)
+    copied = pickle.loads(pickle.dumps(first))
+    assert solve(problem, budget=9000, resume=copied) == solve(problem, budget=9000, resume=first)
+
+
+def test_a_result_pickles_even_if_its_models_state_does_not():
+    class Locked:
+        def start(self, b, rng):
+            return threading.Lock()
+
+        def advance(self, state, u, b, n, rng):
+            return rng.normal(10 / b, 0.1, n), state
+
+    result = solve(problem := Problem(Locked(), (1, 20), limit=1.05), rng=0, budget=20_000)
+    copied = pickle.loads(pickle.dumps(result))
+    assert copied == result
+    for earlier in (result, copied):
+        with pytest.raises(ValueError, match="resume needs"):
+            solve(problem, resume=earlier)
+
+
+def test_a_model_that_spawns_is_resumed_where_copies_forget_their_seed_sequence():
+    """As they do before numpy 2."""
+
+    class Forgetful(np.random.Generator):
+        def __reduce__(self):
+            return np.random.Generator, (np.random.PCG64(),), self.bit_generator.state
+
+        def __deepcopy__(self, memo):
+            (copied := Forgetful(np.random.PCG64())).bit_generator.state = self.bit_generator.state
+            return copied
+
+    problem = Problem(lambda u, b, n, rng: rng.spawn(1)[0].normal(10 / b, 1, n), (1, 20), limit=1.05)
+    forgetful, usual = (
+        solve(
+            problem, budget=3000, resume=solve(problem, budget=1500, rng=kind(np.random.PCG64(0))), trace=True
+        )
+        for kind in (Forgetful, np.random.Generator)
+    )
+    assert forgetful.trace.draws == usual.trace.draws != []
+
+
+@pytest.mark.parametrize("how", [errno.ENOLCK, errno.EOPNOTSUPP, "as a timeout"])
+def test_a_file_system_without_locks_is_named_and_used(tmp_path, monkeypatch, how):
+    def refuse(*_, **__):
+        raise filelock.Timeout(".lock") if how == "as a timeout" else OSError(how, "no locks")
+
+    monkeypatch.setattr(
+        *((filelock.FileLock, "acquire") if how == "as a timeout" else (fcntl, "flock")), refuse
+    )
+    with pytest.warns(UserWarning, match="without locks"):
+        solve(Problem.from_replications(tie, (1, 20), limit=1), budget=30, out=tmp_path)
+    assert {path.name for path in tmp_path.iterdir()} - {".lock"} == {"search.json", "replications.csv"}
+
+
+@pytest.mark.parametrize("how", [KeyboardInterrupt, MemoryError])
+@pytest.mark.parametrize("boolean", [False, True])
+def test_a_model_whose_file_changed_after_a_crash_is_refused(tmp_path, how, boolean):
+    def run(u, b, seed):
+        for line in open(tmp_path / "rate"):  # noqa: SIM115
+            rate = float(line)
+        demand = np.random.default_rng(seed).poisson(rate)
+        return bool(demand > b) if boolean else demand / b / 5
+
+    def crash(result):
+        if result.observations > 40:
+            raise how
+
+    problem, out = Problem.from_replications(run, (1, 50), limit=0.17), tmp_path / "search"
+    (tmp_path / "rate").write_text("10")
+    with pytest.raises(how):
+        solve(problem, rng=0, out=out, callback=crash)
+    (tmp_path / "rate").write_text("20")
+    with pytest.raises(StoreError, match="model has changed"):
+        solve(problem, rng=0, out=out)
