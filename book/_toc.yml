@@ -34,6 +34,7 @@ parts:
       - file: try
       - file: howto/rerun
       - file: howto/simulator
+      - file: howto/long-runs
       - file: howto/route
   - caption: Reference
     chapters:

@@ -22,6 +22,13 @@ EXPECTED = {
         r"(?m)^\d+ True$",
         "100 trials are in",
     ],
+    "book/howto/long-runs.md": [
+        r"(?m)^budget ",
+        "the same: True",
+        r"[1-9]\d* of \d+ runs were saved ones",
+        r"1000 PCS 0\.\d+",
+        "100 trials are in",
+    ],
     "book/howto/route.md": [
         "2 Old Town loop",
         r"(?s)Run \d buses.*Today's timetable.*Run \d buses",
