@@ -21,6 +21,12 @@ def trips(stops, offsets, starts, direction="", route="r1", service="week", bloc
     ]  # fmt: skip
 
 
+def both_ways(starts, stops="ABCD", **more):
+    """Five minutes from stop to stop."""
+    offsets = range(0, 5 * len(stops), 5)
+    return trips(stops, offsets, starts, 0, **more) + trips(stops[::-1], offsets, starts, 1, **more)
+
+
 OUT = trips("ABCD", [0, 3, 10, 14], range(420, 540, 12), 0)
 BACK = trips("DCBA", [0, 5, 13, 17], range(425, 545, 12), 1)
 
@@ -40,7 +46,7 @@ def tables(runs=OUT + BACK, **changes):
         ],
         "stops": ["stop_id,stop_code,stop_name,stop_lat,stop_lon"]
         + [f"{stop},0{100 + east},{NAMES[stop]},0.001,{east / 100}" for stop, east in PLACES.items()],
-        "calendar": [f"service_id,{weekdays},start_date,end_date", "week,1,1,1,1,1,0,0,20260101,20260630"],
+        "calendar": [f"service_id,{weekdays},start_date,end_date"] + [f"{days},20260101,20260630" for days in ("week,1,1,1,1,1,0,0", "sat,0,0,0,0,0,1,0", "sun,0,0,0,0,0,0,1")],
         "trips": [
             "trip_id,route_id,service_id,direction_id,block_id",
             *(",".join(map(str, r[:5])) for r in runs),

@@ -37,6 +37,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="from the last stop to the first, where none is given",
     )
     add("--round-trip-minutes", type=float, metavar="M", help="for a sheet with no minutes")
+    add("--buses", type=flags.number, metavar="B", help="today's fleet, for a sheet")
+    add("--headway", type=float, metavar="M", help="today's minutes between buses, for a sheet")
     add("--deduct-boarding", action="store_true", help="the scheduled times already allow for boarding")
     add = parser.add_argument_group("the passengers").add_argument
     add("--ridership", metavar="FILE", help="ons and offs by stop: CSV, xlsx or GTFS-ride")
@@ -45,7 +47,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--column", dest="columns", type=_pair, action="append", metavar="ROLE=HEADING",
         help="what a column holds: stop, id, minutes, ons, offs, direction, period and others")  # fmt: skip
     add("--where", type=_pair, action="append", metavar="HEADING=VALUE", help="keep only these rows")
-    add("--period", action="append", metavar="LABEL", help="keep only this period's rows")
+    add("--period", action="append", metavar="LABEL[=HH:MM-HH:MM]", help="keep this period's rows; its hours")
+    add("--by-period", type=flags.number, nargs="?", const=True, metavar="MINUTES",
+        help="write a day in periods: the counts' own, or of this length (60)")  # fmt: skip
     add("--hours", type=float, metavar="H", help="the time that the counts cover")
     add("--unmatched", choices=["drop", "nearest"], help="what to do with stops that are not on the line")
     add("--decimal", metavar="point|comma", help="the decimal mark, where 1,234 could be read either way")

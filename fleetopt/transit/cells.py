@@ -1,6 +1,7 @@
 """The cells of a CSV file or of a workbook's sheet, as rows of clean text."""
 
 import csv
+import datetime
 import io
 import re
 import warnings
@@ -13,6 +14,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from fleetopt.transit.notes import note
 from fleetopt.transit.request import Request, extra
 from fleetopt.transit.text import clean, encodings, listing, quoted, words
 
@@ -25,7 +27,7 @@ SEPARATORS = ",;\t|"
 OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password", b"%PDF": "a PDF"}
 UNCOMPUTED = "a formula with no saved value; open the workbook in a spreadsheet and save it"
 
-Rows = list[list[str]]
+Cells = list[list[str]]
 
 
 class Number(str):
@@ -34,12 +36,14 @@ class Number(str):
 
 @dataclass
 class Grid:
-    rows: Rows
+    """A file's cells, and where they came from."""
+
+    rows: Cells
     separator: str = ""  # none in a workbook
     sheet: str = ""
 
 
-def read_cells(path: Path, request: Request, promise: Callable[[Rows], int]) -> Grid:
+def read_cells(path: Path, request: Request, promise: Callable[[Cells], int]) -> Grid:
     """`promise` scores a table's first rows, 0 if they hold nothing of use; it picks the sheet or separator."""
     with open(path, "rb") as file:
         data = file.read(MAX_BYTES + 1)
@@ -77,9 +81,7 @@ def _decode(data: bytes, request: Request) -> str:
             if re.search(r"[^\x00-\x7f\xa0]{4}", text):
                 break
             sample = re.search(r"\w*[^\x00-\x7f]\w*", text)
-            request.note(
-                f"Read as Windows-1252. If {quoted(sample and sample[0])} looks wrong, give --encoding."
-            )
+            note(f"Read as Windows-1252. If {quoted(sample and sample[0])} looks wrong, give --encoding.")
         return re.sub(r"\r*\n|\r", "\n", text).replace("\0", "").rstrip("\x1a")
     raise ValueError(
         f"it is not text in {request.encoding or 'UTF-8, UTF-16 or Windows-1252'}. Save it as CSV UTF-8, or "
@@ -106,11 +108,17 @@ def _split(text: str, mark: str, check: bool = False) -> Iterator[list[str]]:
             ) from None
 
 
-def _workbook(data: bytes, request: Request, promise: Callable[[Rows], int]) -> Grid:
+def _workbook(data: bytes, request: Request, promise: Callable[[Cells], int]) -> Grid:
     openpyxl = extra("openpyxl", "a workbook")
     with _damage(), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        size, other = sum(part.file_size for part in archive.infolist()), "mimetype" in archive.namelist()
-    if other:
+        size, parts = sum(part.file_size for part in archive.infolist()), archive.namelist()
+        # A program that cannot calculate asks the next one to open the file to do it.
+        lazy = (
+            size <= MAX_BYTES
+            and "xl/workbook.xml" in parts
+            and b"fullCalcOnLoad" in archive.read("xl/workbook.xml")
+        )
+    if "mimetype" in parts:
         raise ValueError("it is an OpenDocument file; save the table as .xlsx or CSV")
     if size > MAX_BYTES:
         raise ValueError(
@@ -132,14 +140,22 @@ def _workbook(data: bytes, request: Request, promise: Callable[[Rows], int]) -> 
         cause = "several sheets hold counts" if found else "no sheet has columns of stops and ons"
         cause = cause if request.sheet is None else f"it has no sheet {quoted(request.sheet)}"
         raise ValueError(f"{cause}; give --sheet one of {listing(map(quoted, found or names))}")
-    rows, cells = [], 0
+    rows: Cells = []
+    results, cells = dict[tuple[int, int], Any](), 0
     with _damage(), load(True) as book, load(False) as formulas:
         for values, typed in zip(_rows(book[found[0]]), _rows(formulas[found[0]]), strict=True):
             if (cells := cells + max(len(values), 1)) > MAX_CELLS:
                 break
-            rows.append([_text(cell, raw.data_type == "f") for cell, raw in zip(values, typed, strict=True)])
+            results |= {(len(rows), k): values[k] for k, cell in enumerate(typed) if cell.data_type == "f"}
+            rows.append(list(map(_text, values)))
     if cells > MAX_CELLS:
         raise ValueError(f"sheet {quoted(found[0])} is over the limit of {MAX_CELLS:,} cells; save it as CSV")
+    zeros = {cell.value for cell in results.values()} - {None} == {0}  # XlsxWriter saves every result as 0
+    if zeros and not lazy:
+        note("Check the formulas: every one has the result 0. Recalculate the workbook if that is wrong.")
+    for (row, k), cell in results.items():
+        if (zeros and lazy) or (cell.value is None and cell.data_type == "n"):
+            rows[row][k] = UNCOMPUTED
     return Grid(rows, sheet=found[0])
 
 
@@ -158,11 +174,20 @@ def _rows(sheet: Any) -> Iterable[Any]:
     yield from sheet.iter_rows()
 
 
-def _head(sheet: Any) -> Rows:
-    return [[_text(cell, False) for cell in row] for row in islice(_rows(sheet), HEAD_ROWS)]
+def _head(sheet: Any) -> Cells:
+    return [list(map(_text, row)) for row in islice(_rows(sheet), HEAD_ROWS)]
 
 
-def _text(cell: Any, formula: bool) -> str:
-    if cell.value is None:
-        return UNCOMPUTED if formula and cell.data_type == "n" else ""
-    return Number(f"{cell.value:.15g}") if type(cell.value) in (int, float) else clean(cell.value)
+def _text(cell: Any) -> str:
+    """Text that can be read in one way only, whatever the cell's type."""
+    value = cell.value
+    if (
+        isinstance(value, datetime.datetime) and value.year <= 1900
+    ):  # a time past 24:00, in a format without days
+        value -= datetime.datetime(1899, 12, 31)
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(value, datetime.datetime | datetime.time):
+        return str(value).split(".")[0].removesuffix(" 00:00:00" * ("h" not in cell.number_format))
+    return Number(f"{value:.15g}") if type(value) in (int, float) else "" if value is None else clean(value)

@@ -2,19 +2,21 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from functools import lru_cache
 
-from fleetopt.transit.cells import HEAD_ROWS, Rows
+from fleetopt import checks
+from fleetopt.transit.cells import HEAD_ROWS, Cells
 from fleetopt.transit.clock import window_of
 from fleetopt.transit.numbers import is_number
 from fleetopt.transit.text import listing, quoted, words
 
 ONS = (
-    r"ons|boardings?|boards?|boarders|boarded|pick ?ups?|entries|(?:pax|passengers?|get|getting|total) on|^on"
+    r"ons|boardings?|boards?|boarders|boarded|pick ?ups?|entries"
+    r"|(?:pax|passengers?|get|getting|total|avg|average|mean) on|^on"
 )
 OFFS = (
     r"offs|alightings?|alights?|alighters|alighted|drop ?offs?|exits|deboardings?"
-    r"|(?:pax|passengers?|get|getting|total) off|^off"
+    r"|(?:pax|passengers?|get|getting|total|avg|average|mean) off|^off"
 )
 NOT_COUNTS = (
     r"bikes?|bicycles?|ramp|lift|wheelchairs?|seconds|board$(?<=on board)|on time|share|percent|max|cum\w*"
@@ -28,6 +30,8 @@ ROLES = {  # a heading's words must match one of these whole
     r"(?:.*\b(?:minutes?|mins|(?:travel|run|running|drive|driving) ?(?:time|min|seconds))\b.*|min|.+ min)",
     "dwell": r"(?:min )?dwell(?: time)?(?: min\w*| sec\w*| s)?",
     "layover": r"layover(?: time)?(?: min\w*| sec\w*| s)?",
+    "buses": r"(?:today s )?buses(?: today| in service)?",
+    "headway": r"(?:today s )?headway(?: today| min\w*)?",
     "direction": r"dir|direction(?: id| name| code)?",
     "order": r"(?:stop )?(?:sequence|seq|order)(?: num| no| number)?",
     "route": r"(?:route|line)(?: id| num| no| number| name| short name)?",
@@ -37,7 +41,6 @@ ROLES = {  # a heading's words must match one of these whole
     "trip": r"trip(?: id| no| number)?",
     "time": r"(?:trip |start |departure |arrival |trip start )?time",
 }
-SECONDS = r"\b(s|secs?|seconds?)\b"
 UNITS = {  # of counts, as a heading tells them
     "hour": r"\b(per (hour|hr|h)|hourly|(an|a) hour|pph)\b|(?<!\d)(?<!\d )\b(h|hr|hour)$(?<!peak hour)|peak hour",
     "trip": r"\btrip\b",
@@ -45,6 +48,7 @@ UNITS = {  # of counts, as a heading tells them
 }
 
 
+@lru_cache
 def heading(text: str) -> str:
     """A heading's words: dailyBoardings and DAILY_BOARDINGS are both "daily boardings"."""
     text = words(re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID)", " ", text[:200]))
@@ -52,6 +56,7 @@ def heading(text: str) -> str:
 
 
 def unit_of(text: str) -> str:
+    """The key of `UNITS` that a heading names, if any."""
     return next((unit for unit, pattern in UNITS.items() if re.search(pattern, heading(text))), "")
 
 
@@ -66,24 +71,56 @@ def hours_of(text: str) -> float | None:
     return float((found[1] or "1").replace(",", ".")) / (60 if found[2].lower() == "min" else 1) or None
 
 
-@dataclass
 class Header:
-    row: int
-    cells: list[str]
-    candidates: dict[str, list[int]]
+    """A row of headings, and for each role the columns that could have it. `named` holds the user's choices."""
 
-    @property
-    def usable(self) -> bool:
-        return "ons" in self.candidates and bool({"stop", "id"} & set(self.candidates))
+    def __init__(self, row: int, cells: list[str], named: Mapping[str, str]) -> None:
+        self.row, self.cells = row, cells
+        found = {role: self._named(name) for role, name in named.items()}
+        taken = set().union(*found.values())
+        headings = {k: heading(cell) for k, cell in enumerate(cells) if cell and k not in taken}
+        for role, pattern in ROLES.items():
+            if role not in ("ons", "offs", "minutes"):
+                pattern = re.sub(r" (?!\?)", " ?", pattern)  # STOPNAME has lost the mark between its words
+            found.setdefault(role, {k for k, text in headings.items() if re.fullmatch(pattern, text)})
+        if "minutes" not in named:
+            found["minutes"] -= found["ons"] | found["offs"]
+        both = (found["ons"] & found["offs"]) - taken  # "Ons and offs" is their sum
+        self.candidates = {role: sorted(columns - both) for role, columns in found.items() if columns - both}
+        self.usable = "ons" in self.candidates and bool({"stop", "id"} & set(self.candidates))
+
+    @classmethod
+    def found(cls, rows: Cells, named: Mapping[str, str]) -> "Header":
+        """The row that is most like a header, whether or not it has the columns needed."""
+
+        def merit(header: Header) -> tuple[int, ...]:
+            filled = list(filter(None, header.cells))
+            return (
+                header.usable,
+                len(header.candidates) * (len(filled) > 1),
+                0 if any(map(is_number, filled)) else len(filled),
+            )
+
+        return max((cls(k, row, named) for k, row in enumerate(rows[:HEAD_ROWS] or [[]])), key=merit)
+
+    def _named(self, name: str) -> set[int]:
+        alike = {
+            k
+            for k, cell in enumerate(self.cells)
+            if cell and name and words(cell).replace(" ", "") == words(name).replace(" ", "")
+        }
+        return {k for k in alike if self.cells[k] == name.strip()} or alike
 
     def index(self, name: str, flag: str) -> int:
-        if not (found := _named(self.cells, name)):
+        """The column that a flag names."""
+        if not self._named(name):
             raise ValueError(f"{flag}: there is no column {quoted(name)}; {self}")
-        return found[0]
+        return min(self._named(name))
 
     def columns(self, named: Mapping[str, str]) -> dict[str, int]:
         """The column for each role that has one."""
         for role, name in named.items():
+            checks.one_of("role for --column", role, ROLES)
             if name:
                 self.index(name, f"--column {role}")
         if not self.usable:
@@ -96,14 +133,19 @@ class Header:
         for role, found in self.candidates.items():
             if role in ("ons", "offs"):  # counts for a trip say less than those for a period
                 found = [k for k in found if unit_of(self.cells[k]) != "trip"] or found
-            if role in ("stop", "id", "route", "direction"):  # "Stop name" before "Stop"; any id will do
-                found = sorted(found, key=lambda k: not re.search("stop.*name|id$", heading(self.cells[k])))[
-                    :1
-                ]
+            if role in (
+                "stop",
+                "id",
+                "route",
+                "direction",
+                "buses",
+                "headway",
+            ):  # "Stop name" before "Stop"; any id will do
+                found = [max(found, key=lambda k: bool(re.search("stop.*name|id$", heading(self.cells[k]))))]
             if len(found) > 1:
-                options = listing(quoted(self.cells[k]) for k in found)
                 raise ValueError(
-                    f"several columns could hold the {role}: {options}. Give --column {role}=HEADING"
+                    f"several columns could hold the {role}: {listing(quoted(self.cells[k]) for k in found)}. Give "
+                    f"--column {role}=HEADING"
                 )
             chosen[role] = found[0]
         if chosen["ons"] == chosen.get("offs"):
@@ -114,35 +156,3 @@ class Header:
 
     def __str__(self) -> str:
         return f"row {self.row + 1} has {listing(quoted(cell) for cell in self.cells if cell) or 'nothing'}"
-
-
-def find_header(rows: Rows, named: Mapping[str, str]) -> Header:
-    """The row that is most like a header, whether or not it has the columns needed."""
-    headers = [Header(k, row, _candidates(row, named)) for k, row in enumerate(rows[:HEAD_ROWS] or [[]])]
-
-    def merit(header: Header) -> tuple[bool, int, int]:
-        filled = [cell for cell in header.cells if cell]
-        texts = 0 if any(map(is_number, filled)) else len(filled)
-        return header.usable, len(header.candidates) * (len(filled) > 1), texts
-
-    return max(headers, key=merit)
-
-
-def _named(cells: list[str], name: str) -> list[int]:
-    exact = [k for k, cell in enumerate(cells) if cell == name.strip()]
-    joined = words(name).replace(" ", "")
-    return exact or [k for k, cell in enumerate(cells) if cell and words(cell).replace(" ", "") == joined]
-
-
-def _candidates(cells: list[str], named: Mapping[str, str]) -> dict[str, list[int]]:
-    found = {role: _named(cells, name) if name else [] for role, name in named.items()}
-    taken = {k for columns in found.values() for k in columns}
-    headings = {k: heading(cell) for k, cell in enumerate(cells) if cell and k not in taken}
-    for role, pattern in ROLES.items():
-        if role not in ("ons", "offs", "minutes"):
-            pattern = re.sub(r" (?!\?)", " ?", pattern)  # STOPNAME has lost the mark between its words
-        found.setdefault(role, [k for k, text in headings.items() if re.fullmatch(pattern, text)])
-    if "minutes" not in named:
-        found["minutes"] = [k for k in found["minutes"] if k not in found["ons"] + found["offs"]]
-    both = set(found["ons"]) & set(found["offs"]) - taken  # "Ons and offs" is their sum
-    return {role: kept for role, columns in found.items() if (kept := [k for k in columns if k not in both])}

@@ -1,10 +1,12 @@
 """From ons and offs at each stop to rides between stops."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from fleetopt.problem import Array
-from fleetopt.transit.line import Call, Line
-from fleetopt.transit.request import Request
+from fleetopt.transit.line import Line
+from fleetopt.transit.notes import note
 from fleetopt.transit.text import figure
 
 TOLERANCE = 1e-9  # of the fit, as a share of all passengers
@@ -12,7 +14,7 @@ MAX_SWEEPS = (
     5_000  # most fits take under 100; those with a nearly empty bus creep, and are by then within 0.1%
 )
 WORTH_A_NOTE = 0.001  # a smaller share of the passengers is rounding
-ROUND_TRIP_SEED = 1e-6  # a ride back to the stop where it began is fitted only if the counts force it
+UNLIKELY = 1e-6  # a ride back to where it began, or against the rules, is fitted only if the counts force it
 
 
 def fit(seed: Array, ons: Array, offs: Array) -> Array:
@@ -26,92 +28,91 @@ def fit(seed: Array, ons: Array, offs: Array) -> Array:
     return rides
 
 
-def even_rides(line: Line, per_hour: float) -> Array:
-    """Equal boardings wherever the bus takes passengers, each bound for any later stop of the direction alike."""
-    rides = _no_rides(line)
-    for direction, stops in zip(line.directions, line.stop_numbers(), strict=True):
-        calls = direction.calls
-        allowed = (_seed(calls, stops) == 1) * np.outer([c.boards for c in calls], [c.alights for c in calls])
-        np.add.at(rides, np.ix_(stops, stops), _ratio(allowed, allowed.sum(axis=1, keepdims=True)))
-    if not rides.any():
+def even_ons(line: Line, per_hour: float) -> Array:
+    """Equal boardings at each call that takes passengers to a later one."""
+    ons = np.zeros(len(line.calls))
+    for span in line.spans:
+        ons[span] = (_seed(line, span, True) == 1).any(axis=1) * [line.calls[k].boards for k in span]
+    if not ons.any():
         raise ValueError(
             "the route has no stop that takes passengers to a later one; see pickup_type and drop_off_type"
         )
-    return rides * per_hour / float(rides.sum())
+    note(
+        f"With no counts, the {figure(per_hour)} passengers an hour are assumed to board evenly along the line, "
+        "and to ride to any later stop alike."
+    )
+    line.guessed |= {
+        "passengers_per_hour": "ASSUMED: an even share",
+        "destinations": "ASSUMED: any later stop alike",
+    }
+    return ons * per_hour / float(ons.sum())
 
 
-def fitted_rides(line: Line, request: Request) -> Array:
+def over_the_ends(line: Line) -> Array:
+    """Where the ons and the offs of each call really are, as two matrices from call to call.
+
+    Who boards at a direction's last stop rides the next, and who gets off at its first rode the one before. On a
+    line that runs one way they ride nowhere.
+    """
+    ons, offs = both = np.array([np.eye(len(line.calls))] * 2)
+    for span in line.spans:
+        start, end = span.start, span.start - 1
+        ons[end, end] = offs[start, start] = 0
+        ons[end, start] = offs[start, end] = line.loop or len(line.directions) > 1
+    return both
+
+
+def fitted_rides(line: Line, all_ons: Array, all_offs: Array) -> Array:
     """Passengers an hour from each stop to each other, which add up to the ons and, where they can, the offs."""
-    rides = _no_rides(line)
-    _carry_over_ends(line, request)
-    for direction, stops in zip(line.directions, line.stop_numbers(), strict=True):
-        calls, place = direction.calls, f"{direction}: " * (len(line.directions) > 1)
-        ons, offs = np.array([[call.ons, call.offs] for call in calls]).T
+    rides = np.zeros((len(line.calls),) * 2)
+    for direction, span in zip(line.directions, line.spans, strict=True):
+        ons, offs, place = all_ons[span], all_offs[span], f"{direction}: " * (len(line.spans) > 1)
         if not ons.any():
-            request.note(f"{place}Nobody is counted boarding, so the buses run empty.")
-            continue
-        if not offs.any():
-            request.note(
-                f"{place}No offs are counted, so every later stop is taken as an equally likely destination. If a "
-                "column holds them, give --column offs=HEADING."
-            )
-            seed = _seed(calls, stops)
-            np.add.at(rides, np.ix_(stops, stops), seed * _ratio(ons, seed.sum(axis=1))[:, None])
-            continue
-        if abs(offs.sum() / ons.sum() - 1) > WORTH_A_NOTE:
-            request.note(
-                f"{place}{figure(ons.sum())} ons and {figure(offs.sum())} offs an hour do not balance, "
-                f"so the offs are scaled by {ons.sum() / offs.sum():.3f}."
-            )
-        offs = offs * ons.sum() / offs.sum()
-        if line.loop:
-            calls, stops, ons, offs = _from_emptiest(calls, stops, ons, offs, request)
-        found = _one_way(_seed(calls, stops), ons, offs)
-        if (moved := np.abs(found.sum(axis=0) - offs).sum() / 2 / ons.sum()) > WORTH_A_NOTE:
-            worst = calls[int(np.argmax(offs - found.sum(axis=0)))].name
-            request.note(
-                f"{place}More get off than can be on board, most of all at {worst}, so {moved:.1%} of the offs "
-                "are moved to other stops. Check the order of the stops and the columns."
-            )
-        np.add.at(rides, np.ix_(stops, stops), found)
+            note(f"{place}Nobody is counted boarding, so the buses run empty.")
+        elif not offs.any():
+            if line.guessed["destinations"] == "fitted":
+                note(
+                    "Where no offs are counted, every later stop that lets riders off is taken as an equally likely "
+                    "destination. If a column holds them, give --column offs=HEADING."
+                )
+            line.guessed["destinations"] = "ASSUMED: any later stop alike"
+            rides[np.ix_(span, span)] = _spread(ons, _seed(line, span, True))
+        else:
+            if abs((scale := ons.sum() / offs.sum()) - 1) > WORTH_A_NOTE:
+                note(
+                    f"{place}{figure(ons.sum())} ons and {figure(offs.sum())} offs an hour do not balance, "
+                    f"so the offs are scaled by {scale:.3f}."
+                )
+            calls, ons, offs = _from_emptiest(line, span, ons, offs * scale)
+            found = _one_way(_seed(line, calls), ons, offs)
+            if (moved := (excess := offs - found.sum(axis=0)).clip(0).sum() / ons.sum()) > WORTH_A_NOTE:
+                note(
+                    f"{place}More get off than can be on board, most of all at "
+                    f"{line.calls[calls[excess.argmax()]].name}, so "
+                    f"{moved:.1%} of the offs are moved to other stops. Check the order of the stops and the columns."
+                )
+            np.add.at(rides, np.ix_(calls, calls), found)
     if not rides.any():
         raise ValueError("the counts have nobody boarding who could ride anywhere")
-    return rides
+    numbers = line.stop_numbers()
+    np.add.at(between := np.zeros((max(numbers) + 1,) * 2), np.ix_(numbers, numbers), rides)
+    return between
 
 
-def _carry_over_ends(line: Line, request: Request) -> None:
-    """Who boards at a direction's last stop rides the next, and who gets off at its first rode the one before."""
-    for index, direction in enumerate(line.directions):
-        end, start = line.directions[index - 1].calls[-1], direction.calls[0]
-        if line.loop or len(line.directions) > 1:
-            start.ons, end.offs = start.ons + end.ons, end.offs + start.offs
-            if end.ons and end.place != start.place:
-                request.note(
-                    f"The {figure(end.ons, 2)} ons an hour at {end.name}, a last stop, board at {start.name}."
-                )
-        elif end.ons or start.offs:
-            request.note(
-                f"Left out, as the line runs one way: {figure(end.ons, 2)} ons an hour at its last stop and "
-                f"{figure(start.offs, 2)} offs at its first."
-            )
-        end.ons = start.offs = 0.0
-
-
-def _from_emptiest(
-    calls: list[Call], stops: list[int], ons: Array, offs: Array, request: Request
-) -> tuple[list[Call], list[int], Array, Array]:
+def _from_emptiest(line: Line, span: range, ons: Array, offs: Array) -> tuple[Sequence[int], Array, Array]:
     """Turn a loop to begin where the bus is emptiest. Counts cannot show riders who pass there, so none do."""
     staying = np.cumsum(ons - offs) - ons
-    cut = int(np.argmin(staying))
-    if staying[cut] > -WORTH_A_NOTE * ons.sum():
-        return calls, stops, ons, offs
-    request.note(
-        f"Some ride on past {calls[0].name}. The bus is taken to empty at {calls[cut].name}, where its load is least."
+    if not line.loop or staying.min() > -WORTH_A_NOTE * ons.sum():
+        return span, ons, offs
+    cut = staying.argmin()
+    note(
+        f"Some ride on past {line.calls[0].name}. The bus is taken to empty at {line.calls[cut].name}, where its "
+        "load is least."
     )
-    order = [*range(cut, len(calls)), *range(cut + 1)]
-    ons, offs = ons[order], offs[order]
-    ons[-1] = offs[0] = 0.0
-    return [calls[k] for k in order], [stops[k] for k in order], ons, offs
+    calls = [*span[cut:], *span[: cut + 1]]
+    ons, offs = ons[calls], offs[calls]
+    ons[-1] = offs[0] = 0
+    return calls, ons, offs
 
 
 def _one_way(seed: Array, ons: Array, offs: Array) -> Array:
@@ -123,21 +124,21 @@ def _one_way(seed: Array, ons: Array, offs: Array) -> Array:
     for stop in np.flatnonzero(boarded - alighted <= TOLERANCE * ons.sum()):
         possible[:stop, stop + 1 :] = 0
     rides = fit(possible, ons, np.diff(alighted, prepend=0).clip(0))
-    stranded = np.where(rides.any(axis=1), 0, ons)
-    return rides + seed * _ratio(stranded, seed.sum(axis=1))[:, None]
+    return rides + _spread(np.where(rides.any(axis=1), 0, ons), seed)
 
 
-def _seed(calls: list[Call], stops: list[int]) -> Array:
-    places, numbers = np.array([call.place for call in calls]), np.array(stops)
-    seed: Array = np.where(places[:, None] == places, ROUND_TRIP_SEED, 1.0) * (numbers[:, None] != numbers)
+def _seed(line: Line, calls: Sequence[int], by_the_rules: bool = False) -> Array:
+    """Equal rides to every later stop. Counted offs show where riders do get off; without them the feed's rules do."""
+    places, stops = np.array([line.calls[k].place for k in calls]), np.take(line.stop_numbers(), calls)
+    barred = [by_the_rules and not line.calls[k].alights for k in calls]
+    seed: Array = np.where((places[:, None] == places) | barred, UNLIKELY, 1.0) * (stops[:, None] != stops)
     return np.triu(seed, 1)
 
 
-def _no_rides(line: Line) -> Array:
-    count = max(map(max, line.stop_numbers())) + 1
-    return np.zeros((count, count))
+def _spread(ons: Array, seed: Array) -> Array:
+    return seed * _ratio(ons, seed.sum(axis=1))[:, None]
 
 
 def _ratio(wanted: Array, found: Array) -> Array:
-    ratio: Array = np.divide(wanted, found, out=np.zeros(np.broadcast(wanted, found).shape), where=found > 0)
+    ratio: Array = np.divide(wanted, found, out=np.zeros(len(found)), where=found > 0)
     return ratio

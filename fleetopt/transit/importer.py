@@ -4,31 +4,26 @@ import datetime
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from itertools import islice
+from dataclasses import dataclass
 from pathlib import Path
 
-from fleetopt import checks
 from fleetopt.bus.files import MAX_BYTES, RouteError, _parse
 from fleetopt.bus.route import MAX_STOPS, Route
 from fleetopt.problem import Array
+from fleetopt.transit import today
 from fleetopt.transit.archive import is_archive
-from fleetopt.transit.blocks import find_blocks, read_blocks
-from fleetopt.transit.cells import HEAD_ROWS, Rows, read_cells
-from fleetopt.transit.columns import ROLES, find_header
-from fleetopt.transit.demand import even_rides, fitted_rides
+from fleetopt.transit.counts import TIMES, TODAY
+from fleetopt.transit.demand import even_ons, fitted_rides
 from fleetopt.transit.feed import Feed
-from fleetopt.transit.hourly import hourly
-from fleetopt.transit.line import Line
-from fleetopt.transit.matching import place_counts
-from fleetopt.transit.records import Counts
-from fleetopt.transit.request import Request, checked_amount, checked_date, checked_window, several
-from fleetopt.transit.ride import read_ride
-from fleetopt.transit.sheet import check_minutes, sheet_line
-from fleetopt.transit.table import TIMES, Table
-from fleetopt.transit.text import clean, figure, quoted
+from fleetopt.transit.line import Line, Period
+from fleetopt.transit.notes import NOTES
+from fleetopt.transit.passengers import passengers
+from fleetopt.transit.request import (
+    Request,
+    checked_date,
+)
 from fleetopt.transit.timetable import Timetable
-from fleetopt.transit.writer import Writer, checked_settings
+from fleetopt.transit.writer import route_file
 
 File = str | os.PathLike[str]
 DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
@@ -96,6 +91,9 @@ def import_route(
     max_wait_minutes: float | None = None,
     on_time: float | str | None = None,
     layover_minutes: float | None = None,
+    by_period: bool | int = False,
+    buses: int | None = None,
+    headway: float | None = None,
 ) -> Imported:
     """Make a route from a GTFS feed and its counts, or from a sheet of stops.
 
@@ -106,19 +104,58 @@ def import_route(
     ----------
     source : path
         A feed, as a zip or a folder; or a sheet of stops, as CSV or xlsx.
-    route, date, start, end
-        For a feed: the route's id or name, and the window in which its trips start.
+    route : str or sequence of str, optional
+        The route's id or name. Give two if the way back is another route, or the line has two ids.
+    date : date or str, optional
+        The day of service, as YYYY-MM-DD. It also chooses among dated counts.
+    start, end : time or str, optional
+        The window, as HH:MM. The trips that start in it are used, its end excluded.
     ridership : path, optional
         Ons and offs by stop, as CSV, xlsx or GTFS-ride. A feed needs this or `passengers_per_hour`.
     passengers_per_hour : float, optional
         Boardings on the whole line, to be spread evenly.
-    pattern, return_minutes, round_trip_minutes, deduct_boarding : optional
-        How the round trip is made up.
-    sheet, columns, where, period, hours, unmatched, decimal, encoding : optional
-        How to read the counts. `columns` maps roles to headings, as ``{"ons": "Einsteiger"}``, and `where`
-        maps headings to the values whose rows are kept.
-    capacity, boarding_seconds, alighting_seconds, max_wait_minutes, on_time, layover_minutes : optional
-        Values that are otherwise assumed.
+    pattern : int or sequence of int, optional
+        The stop pattern of each direction, by its number in the notes; the commonest if left out.
+    return_minutes : float, optional
+        From the last stop to the first, where the source does not say.
+    round_trip_minutes : float, optional
+        For a sheet with no minutes; shared evenly among the legs.
+    deduct_boarding : bool
+        Whether the times already allow for boarding, which is then taken off the legs.
+    sheet : str, optional
+        The workbook's sheet, if several hold counts.
+    columns : mapping, optional
+        Roles and the headings of their columns, as ``{"ons": "Einsteiger"}``.
+    where : mapping, optional
+        Headings, and the values whose rows are kept.
+    period : str or sequence of str, optional
+        The periods whose rows are kept. ``"AM=06:00-09:00"`` also gives one its hours.
+    hours : float, optional
+        The time that one day's chosen counts cover.
+    unmatched : {"drop", "nearest"}, optional
+        What to do with counted stops that are not on the line.
+    decimal : {"point", "comma"}, optional
+        The decimal mark, where 1,234 could be read either way.
+    encoding : str, optional
+        Of a CSV file that is not UTF-8, UTF-16, UTF-32 or Windows-1252.
+    capacity : int, optional
+        The places on a bus; 60 is assumed.
+    boarding_seconds : float, optional
+        For each passenger to get on; 4 is assumed.
+    alighting_seconds : float, optional
+        For each passenger to get off; 2 is assumed.
+    max_wait_minutes : float, optional
+        A longer wait is late. Today's headway is assumed, or 10 if that is unknown or in doubt.
+    on_time : float or str, optional
+        The share of passengers promised no longer a wait, as 0.9, which is assumed, or "90%".
+    layover_minutes : float, optional
+        The break at each terminal; the source's is assumed, or none.
+    by_period : bool or int
+        Make a day in periods: the counts' own or else hours, or with a number, periods of so many minutes.
+    buses : int, optional
+        Today's fleet on the line, for a sheet or in place of the feed's.
+    headway : float, optional
+        Today's minutes between buses, for a sheet or in place of the feed's.
 
     Raises
     ------
@@ -128,129 +165,46 @@ def import_route(
         For a feed or a workbook, without the extra ``transit``.
     """
     with _about(None):
-        for role in columns or ():
-            checks.one_of("role for --column", role, ROLES)
-        checks.one_of("--unmatched", unmatched or "drop", ["drop", "nearest"])
-        checks.one_of("--decimal", decimal or ".", DECIMALS)
-        request = Request(
-            routes=tuple(map(str, several(route))),
-            date=checked_date(date),
-            window=checked_window(start, end),
-            patterns=tuple(map(int, several(pattern))),
-            return_minutes=checked_amount("--return-minutes", return_minutes, zero=True),
-            round_trip_minutes=checked_amount("--round-trip-minutes", round_trip_minutes),
-            sheet=sheet,
-            columns=dict(columns or {}),
-            where={name: str(value) for name, value in (where or {}).items()},
-            periods=tuple(map(str, several(period))),
-            hours=checked_amount("--hours", hours),
-            decimal=decimal and DECIMALS[decimal],
-            encoding=encoding,
-            unmatched=unmatched,
-        )
-        demand = checked_amount("--passengers-per-hour", passengers_per_hour)
-        given = checked_settings(
-            capacity=capacity,
-            boarding_seconds=boarding_seconds,
-            alighting_seconds=alighting_seconds,
-            max_wait_minutes=max_wait_minutes,
-            on_time=on_time,
-            layover_minutes=layover_minutes,
-        )
+        request = Request(**locals())
+        if by_period:
+            request.refuse("hours passengers_per_hour", "one period; --by-period needs counts with times")
+    NOTES.set(notes := list[str]())
     with _about(source):
-        path = Path(source)
-        origin = f"Imported from {clean(path.resolve().name)}"
-        if is_archive(path):
-            line, rides = _from_feed(path, ridership, demand, request)
-            origin += f": the trips that start from {request.window} on {request.date}"
-            origin += f", with the counts of {clean(Path(ridership).name)}" if ridership else ""
+        if is_archive(Path(source)):
+            line, periods, rides = _from_feed(request)
         else:
-            _refuse(
-                "a feed, and this is a sheet",
-                ridership=ridership,
-                passengers_per_hour=demand,
-                pattern=pattern,
-            )
-            counts = _read_counts(path, request)
-            check_minutes(counts, request)
-            counts = hourly(counts, request, None)
-            line = sheet_line(clean(path.stem), counts, request)
-            rides = _fitted(line, counts, request)
-        writer = Writer(line, rides, request, given)
-        writer.allow_for_boarding(deduct_boarding)
-        text = writer.text(f"{origin}.", counted=demand is None)
+            request.refuse("ridership passengers_per_hour pattern", "a feed, and this is a sheet")
+            line, periods, rides = passengers(Path(source), None, request)
+            for part in periods:
+                today.check(line, part, request)
+        today.allow_for_boarding(line, periods, rides, request)
+        text = route_file(line, periods, rides, request)
         if len(text.encode()) > MAX_BYTES:
             raise ValueError(
                 f"its route file would be over the limit of {MAX_BYTES // 10**6} MB; shorten the names"
             )
-        return Imported(_parse(text), text, tuple(request.notes))
+        return Imported(_parse(text), text, tuple(notes))
 
 
-def _from_feed(
-    path: Path, ridership: File | None, demand: float | None, request: Request
-) -> tuple[Line, Array]:
-    _refuse("a sheet of stops, and this is a feed", round_trip_minutes=request.round_trip_minutes)
-    timetable = Timetable(Feed(path), request)
-    line = timetable.line()
-    if (stops := max(map(max, line.stop_numbers())) + 1) > MAX_STOPS:
+def _from_feed(request: Request) -> tuple[Line, list[Period], Array]:
+    request.refuse("round_trip_minutes", "a sheet of stops, and this is a feed")
+    timetable = Timetable(Feed(Path(request.source)), request)
+    line = timetable.line
+    if (stops := max(line.stop_numbers()) + 1) > MAX_STOPS:
         raise ValueError(f"the round trip has {stops:,} stops, over the limit of {MAX_STOPS}")
-    if ridership is not None and demand is None:
-        with _about(ridership):
-            ride = is_archive(Path(ridership)) or Path(ridership).name.lower() == "board_alight.txt"
-            trips = {trip.id for trip in timetable.trips}
-            request = replace(
-                request, columns={**dict.fromkeys(TIMES, ""), **request.columns}
-            )  # the feed has them
-            counts = read_ride(Path(ridership), trips) if ride else _read_counts(Path(ridership), request)
-            counts.records = timetable.identify(counts.records, line)
-            counts = hourly(counts, request, line)
-            place_counts(line, counts, request)
-            return line, _fitted(line, counts, request)
-    if ridership is not None or demand is None:
+    if bool(request.ridership) == bool(request.passengers_per_hour):
         raise ValueError("a feed has no passengers: give either --ridership FILE or --passengers-per-hour N")
-    _refuse(
-        "a file of counts", sheet=request.sheet, column=request.columns, where=request.where, hours=request.hours,
-        period=request.periods, unmatched=request.unmatched, decimal=request.decimal, encoding=request.encoding,
-    )  # fmt: skip
-    request.note(
-        f"With no counts, the {figure(demand)} passengers an hour are assumed to board evenly along the line, "
-        "and to ride to any later stop alike."
-    )
-    return line, even_rides(line, demand)
-
-
-def _read_counts(path: Path, request: Request) -> Counts:
-    def has_blocks(rows: Rows) -> bool:
-        return any(islice(find_blocks(rows[:HEAD_ROWS]), 1))
-
-    def promise(rows: Rows) -> int:
-        header = find_header(rows, request.columns)
-        return len(header.candidates) if header.usable else has_blocks(rows)
-
-    grid = read_cells(path, request, promise)
-    header = find_header(grid.rows, request.columns)
-    try:
-        if not header.usable and has_blocks(grid.rows):
-            _refuse(
-                "a table with a header, and these are blocks",
-                column=any(request.columns.values()),
-                where=request.where,
-            )
-            return read_blocks(grid, request)
-        return Table(grid, header, request).counts()
-    except ValueError as error:
-        raise ValueError(f"sheet {quoted(grid.sheet)}: {error}" if grid.sheet else error) from None
-
-
-def _fitted(line: Line, counts: Counts, request: Request) -> Array:
-    line.guessed_demand = counts.assumed
-    return fitted_rides(line, request)
-
-
-def _refuse(purpose: str, **flags: object) -> None:
-    for name, value in flags.items():
-        if value:
-            raise ValueError(f"--{name.replace('_', '-')} is for {purpose}")
+    if request.ridership:
+        request.columns = dict.fromkeys(TIMES + TODAY, "") | request.columns  # the feed has them
+        with _about(request.ridership):
+            _, periods, rides = passengers(Path(request.ridership), timetable, request)
+    else:
+        request.refuse("sheet columns where hours period unmatched decimal encoding", "a file of counts")
+        ons = even_ons(line, request.passengers_per_hour)
+        periods, rides = [Period(request.window, ons=ons)], fitted_rides(line, ons, 0 * ons)
+    for period in periods:
+        today.from_feed(timetable, period, request)
+    return line, periods, rides
 
 
 @contextmanager

@@ -13,7 +13,7 @@ DASHES = {"-", "–", "—"}  # how a spreadsheet's accounting format shows 0
 
 
 @lru_cache(maxsize=2**16)
-def _readings(text: str) -> dict[str, float]:
+def readings(text: str) -> dict[str, float]:
     """The value for each decimal mark with which the text is a number."""
     text, found = unicodedata.normalize("NFKC", text), {}
     for mark, other in (".,", ",."):
@@ -25,7 +25,7 @@ def _readings(text: str) -> dict[str, float]:
 
 
 def is_number(text: str) -> bool:
-    return bool(_readings(text))
+    return bool(readings(text))
 
 
 class Numbers:
@@ -33,15 +33,15 @@ class Numbers:
 
     def __init__(self, cells: Iterable[str], separator: str, mark: str | None) -> None:
         typed = {cell for cell in cells if not isinstance(cell, Number)}
-        marks = {mark for cell in typed if len(found := _readings(cell)) == 1 for mark in found}
+        marks = {mark for cell in typed if len(found := readings(cell)) == 1 for mark in found}
         self.given, self.separator = mark, separator
         self.mark = mark or (marks.pop() if len(marks) == 1 else None)
 
     def read(self, text: str) -> float | None:
-        """None for a blank."""
+        """None for a blank, and 0 for a dash."""
         if not text or text in DASHES:
-            return None
-        found = _readings(text)
+            return 0.0 if text else None
+        found = readings(text)
         if not found:
             raise ValueError(f"must be a number, 0 or more, not {quoted(text)}")
         if isinstance(text, Number):
@@ -62,3 +62,20 @@ class Numbers:
         if value > LARGEST:
             raise ValueError(f"must be at most {LARGEST:,}, not {quoted(text)}")
         return value
+
+    def minutes(self, text: str, heading: str) -> float | None:
+        """Read 4.5 in the unit of a heading's words, or "4.5 min" or 0:04:30."""
+        if found := re.fullmatch(r"0?0:([0-5]\d):([0-5]\d)", text):
+            return int(found[1]) + int(found[2]) / 60
+        if ":" in text:
+            raise ValueError(f"{quoted(text)} could be hours or minutes; write minutes, as 4.5 or 0:04:30")
+        if bare := re.fullmatch(r"(?i)(.*\d) ?min(s|utes?)?\.?", text):
+            return self.read(bare[1])
+        unit = (
+            1 / 60
+            if re.search(r"\b(s|secs?|seconds?)\b", heading)
+            else 60
+            if re.search(r"\b(h|hrs?|hours)$", heading)
+            else 1
+        )
+        return None if text in DASHES or (value := self.read(text)) is None else value * unit

@@ -3,7 +3,7 @@
 from collections import Counter
 from itertools import pairwise, product
 
-from fleetopt.transit.request import Request
+from fleetopt.transit.notes import note
 from fleetopt.transit.text import counted, words
 from fleetopt.transit.trips import Pattern, Run, Stops, Trip
 
@@ -15,20 +15,20 @@ MOST_LISTED = 12
 class Patterns:
     """The patterns of the runs in the window, numbered from the most frequent, and those `chosen`, in order."""
 
-    def __init__(self, runs: list[Run], stops: Stops, request: Request) -> None:
+    def __init__(self, runs: list[Run], stops: Stops, one_line: bool, numbers: list[int]) -> None:
         self.stops, self.counts = stops, Counter(run.trip.pattern for run in runs)
         self.ranked = sorted(self.counts, key=lambda pattern: (-self.counts[pattern], -len(pattern), pattern))
-        self.by_hand = bool(request.patterns)
-        # Two routes' direction ids say nothing of each other, and some feeds give every trip the same one.
-        self.labelled = len(request.routes) == 1 and {run.trip.direction for run in runs} == {"0", "1"}
+        self.by_hand = bool(numbers)
+        # Two lines' direction ids say nothing of each other, and some feeds give every trip the same one.
+        self.labelled = one_line and {run.trip.direction for run in runs} == {"0", "1"}
         self.labels = {run.trip.pattern: run.trip.direction for run in runs}
         self.labelled &= all(self.labels[run.trip.pattern] == run.trip.direction for run in runs)
-        if unknown := [number for number in request.patterns if not 1 <= number <= len(self.ranked)]:
+        if unknown := [number for number in numbers if not 1 <= number <= len(self.ranked)]:
             raise ValueError(f"there is no --pattern {unknown[0]} in this window; there are {self}")
-        self.chosen = [self.ranked[number - 1] for number in request.patterns] or self._commonest(runs)
+        self.chosen = [self.ranked[number - 1] for number in numbers] or self._commonest(runs)
         if len(self.ranked) > len(self.chosen):
             used = " and ".join(str(self.ranked.index(pattern) + 1) for pattern in self.chosen)
-            request.note(
+            note(
                 f"Of the stop patterns, every bus is taken to run {used}; --pattern chooses. They are {self}."
             )
 
@@ -61,6 +61,7 @@ class Patterns:
         return 0.0 if metres <= SAME_TERMINAL_METRES or (namesakes and metres == float("inf")) else metres
 
     def is_loop(self, pattern: Pattern) -> bool:
+        """Whether it ends where it began."""
         reach = max(self.stops.metres(pattern[0], stop) for stop in pattern)
         near = self.stops.metres(pattern[0], pattern[-1]) <= LOOP_GAP_SHARE * reach
         return len(pattern) > 2 and near and not self.gap(pattern, pattern)
@@ -83,6 +84,9 @@ class Patterns:
             return self.labels[one] == self.labels[other]
         links = set(pairwise(other))
         along, against = (len(links.intersection(pairwise(way))) for way in (one, one[::-1]))
+        # Out and back may share a one-way street, so trips that lead from end to end and back are opposite.
+        if self.gap(other, other) and not self.gap(one, other) + self.gap(other, one):
+            return False
         if along != against or self.is_loop(other):
             return along >= max(against, 1)
         points = self.stops.points

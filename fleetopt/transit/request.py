@@ -1,76 +1,106 @@
 """What an import was asked for, checked."""
 
 import datetime
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import re
 from importlib import import_module
+from types import SimpleNamespace
 from typing import Any
 
+from pydantic import TypeAdapter, ValidationError
+
 from fleetopt import checks
-from fleetopt.transit.clock import DAY, Window, date_of, time_of
+from fleetopt.bus.route import MAX_BUSES, Route
+from fleetopt.transit.clock import DAY, Window, date_of, time_of, window_of
 from fleetopt.transit.text import quoted
 
 LARGEST_AMOUNT = 100_000  # of minutes, hours or passengers an hour
+ASSUMED = {
+    "capacity": (60, "ASSUMED: a 12-metre bus, with standing room"),
+    "boarding_seconds": (4, "ASSUMED: for each passenger"),
+    "alighting_seconds": (2, "ASSUMED: for each passenger"),
+    "max_wait_minutes": (10, "ASSUMED: a longer wait is late"),
+    "on_time": (0.9, "ASSUMED: the share promised no longer a wait"),
+    "layover_minutes": (0, "ASSUMED: the source shows no break here"),
+}
+DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
 
-@dataclass(frozen=True)
-class Request:
-    """The arguments of `import_route`, and the notes for the user that gather as it works."""
+class Request(SimpleNamespace):
+    """The arguments of `import_route`, under their own names.
 
-    routes: tuple[str, ...] = ()
-    date: datetime.date | None = None
-    window: Window | None = None
-    patterns: tuple[int, ...] = ()
-    return_minutes: float | None = None
-    round_trip_minutes: float | None = None
-    sheet: str | None = None
-    columns: Mapping[str, str] = field(default_factory=dict)
-    where: Mapping[str, str] = field(default_factory=dict)
-    periods: tuple[str, ...] = ()
-    hours: float | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    unmatched: str | None = None
-    notes: list[str] = field(default_factory=list)
+    `start` and `end` make the `window`, and `period` maps each label to any hours given for it.
+    """
 
-    def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
+    def __init__(self, **arguments: Any) -> None:
+        super().__init__(**{name: _checked(name, value) for name, value in arguments.items()})
+        self.window = _window(self.start, self.end)
+
+    def refuse(self, names: str, purpose: str) -> None:
+        """Stop if any of these arguments was given, since they are for another purpose."""
+        for name in names.split():
+            if getattr(self, name):
+                raise ValueError(f"{_flag(name)} is for {purpose}")
 
 
-def several(value: Any) -> list[Any]:
-    return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-').replace('columns', 'column')}"
 
 
-def checked_amount(flag: str, value: object, zero: bool = False) -> float | None:
-    if value is None:
-        return None
-    return (
-        checks.real(flag, value, 0, LARGEST_AMOUNT)
-        if zero
-        else checks.between(flag, value, 0, LARGEST_AMOUNT)
-    )
+def _checked(name: str, value: Any) -> Any:
+    if name in ("route", "pattern", "period"):
+        values = [] if value is None else value if isinstance(value, list | tuple) else [value]
+        return (
+            dict(map(_period, values))
+            if name == "period"
+            else list(map(str if name == "route" else int, values))
+        )
+    if name in ("columns", "where"):
+        return {key: str(text) for key, text in (value or {}).items()}
+    if name == "date" or value is None:
+        return checked_date(value)
+    if name in ("round_trip_minutes", "hours", "passengers_per_hour", "headway"):
+        return checks.between(_flag(name), value, 0, LARGEST_AMOUNT)
+    if name == "return_minutes":
+        return checks.real(_flag(name), value, 0, LARGEST_AMOUNT)
+    if name == "buses" or (name == "by_period" and not isinstance(value, bool)):
+        return checks.whole(_flag(name), value, 1, MAX_BUSES)
+    if name in ("decimal", "unmatched"):
+        checks.one_of(_flag(name), value, DECIMALS if name == "decimal" else ["drop", "nearest"])
+        return DECIMALS.get(value, value)
+    try:  # a key of the route file is checked by that file's rules
+        field = Route.model_fields.get(name)
+        return TypeAdapter(field.rebuild_annotation()).validate_python(value) if field else value
+    except ValidationError as error:
+        raise ValueError(
+            f"{_flag(name)} {re.sub('^Input should|^Value error, must', 'must', error.errors()[0]['msg'])}"
+        ) from None
+
+
+def _period(value: object) -> tuple[str, Window | None]:
+    label, equals, hours = str(value).partition("=")
+    if equals and not window_of(hours):
+        raise ValueError(f"--period {quoted(value)} must give its hours as HH:MM-HH:MM")
+    return label, window_of(hours)
 
 
 def checked_date(value: object) -> datetime.date | None:
+    """The day of --date."""
     date = date_of(value)
     if value is not None and not (date and 1900 < date.year < 9999):
         raise ValueError(f"--date must be a date written as YYYY-MM-DD, not {quoted(value)}")
     return date
 
 
-def checked_window(start: object, end: object) -> Window | None:
-    if start is None and end is None:
+def _window(start: object, end: object) -> Window | None:
+    if start is end is None:
         return None
-    if start is None or end is None:
-        raise ValueError("give both --from and --to, as HH:MM")
     first, last = time_of(start), time_of(end)
     if first is None or last is None:
-        flag, value = ("--from", start) if first is None else ("--to", end)
-        raise ValueError(f"{flag} must be a time written as HH:MM, not {quoted(value)}")
-    if (
-        last < first and last + DAY - first <= DAY / 2
-    ):  # 23:00 to 01:00 crosses midnight; 10:00 to 08:00 is a slip
+        raise ValueError(
+            f"give both --from and --to, each a time written as HH:MM, not {quoted(start or '')} and "
+            f"{quoted(end or '')}"
+        )
+    if last <= first - DAY / 2:  # 23:00 to 01:00 crosses midnight; 10:00 to 08:00 is a slip
         last += DAY
     if not 0 < last - first <= DAY:
         raise ValueError("--to must be after --from, by at most 24 hours; 01:00 on the next day is 25:00")

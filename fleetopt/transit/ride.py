@@ -1,31 +1,43 @@
 """Counts for each trip and stop, from GTFS-ride's board_alight.txt."""
 
-from collections.abc import Collection
 from pathlib import Path
 
-from fleetopt.transit.archive import Archive
-from fleetopt.transit.feed import numeric
-from fleetopt.transit.records import Counts, Record
-from fleetopt.transit.trips import minutes
+import pandas as pd
+
+from fleetopt.transit.archive import Archive, minutes, numeric
+from fleetopt.transit.counts import Counts, Row
+
+# The values of schedule_relationship that are about a whole trip.
+STATUS = {"1": "cancelled", "2": "cancelled", "5": "added", "6": "added"}
 
 
-def read_ride(path: Path, trips: Collection[str]) -> Counts:
-    rows = Archive(path, "board_alight").read("board_alight", trips)
-    rows = rows[(rows["record_use"] != "1") & ((rows["boardings"] != "") | (rows["alightings"] != ""))]
-    if rows.empty:
-        raise ValueError(
-            "board_alight.txt counts no trip of this route; its trip_id must be those of the feed"
-        )
-    order, ons, offs = (
-        numeric(rows[name].replace("", "0"), "board_alight")
-        for name in ("stop_sequence", "boardings", "alightings")
+def read_ride(path: Path, other_trips: pd.Series) -> Counts:
+    """The file may cover a whole network, so the rows of `other_trips` are only added up."""
+    elsewhere = []
+
+    def wanted(rows: pd.DataFrame) -> pd.Series:
+        other = rows.trip_id.isin(other_trips)
+        elsewhere.append(pd.to_numeric(rows.boardings[other], errors="coerce").sum())
+        return ~other
+
+    cells = Archive(path, "board_alight").read("board_alight", wanted)
+    left, came = (
+        minutes(cells, name, "board_alight") for name in ("service_departure_time", "service_arrival_time")
     )
-    left, came = (minutes(rows, f"service_{name}_time", "board_alight") for name in ("departure", "arrival"))
-    times = left.fillna(came).astype(object).where(left.notna() | came.notna(), None)
-    columns = rows["stop_id"], rows["trip_id"], rows["service_date"], times, order, ons, offs
-    return Counts(
-        [
-            Record(row, id=stop, trip=trip, date=date, time=time, order=place, ons=on, offs=off)
-            for row, (stop, trip, date, time, place, on, off) in enumerate(zip(*columns, strict=True), 1)
-        ]
+    table = pd.DataFrame(
+        {"id": cells.stop_id, "trip": cells.trip_id, "date": cells.service_date, "time": left.fillna(came)}
+        | {"status": cells.schedule_relationship.map(STATUS).fillna("")}
+        | {
+            role: numeric(cells[name][cells[name] != ""], "board_alight")
+            for role, name in {"order": "stop_sequence", "ons": "boardings", "offs": "alightings"}.items()
+        }
     )
+    values = table.astype(object).where(table.notna(), None).to_dict("index")
+    rows = [Row(k + 2, tuple(text), **values[k]) for k, *text in cells.itertuples()]
+    counts = Counts(rows, joined=True, left_out={"on other routes": sum(elsewhere)})
+    unused = set(cells.index[cells.record_use == "1"] + 2)
+    counts.keep(
+        lambda row: row.number not in unused or row.status == "cancelled",
+        "in rows marked as holding no counts",
+    )
+    return counts

@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from functools import lru_cache
 
 from fleetopt.bus.files import MARKS
 
@@ -24,10 +25,12 @@ def clean(value: object) -> str:
     return UNPRINTABLE.sub("", text).strip()
 
 
-def words(value: object) -> str:
+@lru_cache(maxsize=2**16, typed=True)
+def words(value: str) -> str:
     """The form in which labels are compared: no letter case, accents or punctuation."""
     text = unicodedata.normalize("NFKD", clean(value).casefold().replace("&", " and "))
-    return " ".join(re.sub(r"[\u0300-\u036f]", "", text).translate(_Spacing()).split())
+    text = re.sub(r"[\u0300-\u036f]", "", text)
+    return " ".join("".join(c if unicodedata.category(c)[0] in "LMN" else " " for c in text).split())
 
 
 def key(value: str) -> str:
@@ -35,24 +38,46 @@ def key(value: str) -> str:
     return words(value) or value
 
 
-class _Spacing(dict[int, str]):
-    def __missing__(self, code: int) -> str:
-        return chr(code) if unicodedata.category(chr(code))[0] in "LMN" else " "
+def loose(label: str) -> str:
+    """As `words`, and 007 is Route 7."""
+    return re.sub(r"^(route |line )?0*(?=.)", "", key(label))
+
+
+def loose_id(text: str) -> str:
+    """A spreadsheet drops an id's leading zeros, and may add a point."""
+    return re.sub(r"^0*(\d+)(\.0+)?$", r"\1", text.casefold())
+
+
+def pick(wanted: str, labels: Collection[str]) -> set[str]:
+    """The labels that someone who types `wanted` means: those equal to it, else the only one that holds it.
+
+    A number must lead the label, since 6 is "6-Sepulveda" and not "Rapid 6".
+    """
+    typed, forms = loose(wanted), {label: f" {loose(label)} " for label in labels if label}
+    equal = {label for label in forms if words(label) == words(wanted) != ""}
+    equal = equal or {label for label, form in forms.items() if form == f" {typed} "}
+    found = {label for label, form in forms.items() if form.startswith(f" {typed} ")}
+    found = found or {label for label, form in forms.items() if f" {typed} " in form and not typed.isdigit()}
+    return equal or (found if len(found) == 1 else set())
 
 
 def quoted(value: object) -> str:
+    """In quotes, and cut short if it is long."""
     text = clean(value)
     return f'"{text[:77]}..."' if len(text) > 80 else f'"{text}"'
 
 
 def listing(items: Iterable[object], most: int = 30) -> str:
+    """The first `most`, and how many more there are."""
     shown = [clean(item) for item in items]
     return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" if len(shown) > most else "")
 
 
 def figure(value: float, places: int = 1) -> str:
+    """Rounded, with no zeros at the end."""
     return f"{value:,.{places}f}".rstrip("0").rstrip(".")
 
 
 def counted(number: float, noun: str) -> str:
+    """As "1 stop" or "2 stops"."""
     return f"{figure(number, 2)} {noun}{'' if number == 1 else 's'}"

@@ -142,9 +142,9 @@ def test_offs_are_scaled_to_the_ons(counted):
 def test_stops_that_match_nothing(counted):
     few = counted(table(*PLAIN, [*ROWS, ("in", "Zoo", 6, 2)]))
     assert ons(few.route) == approx(ONS)
-    assert "Zoo [3 on, 1 off]" in said(few)
+    assert "Zoo [6 on, 2 off]" in said(few)
     renamed = table(*PLAIN, [(w, "Mill" if s == "B" else s, a, b) for w, s, a, b in ROWS])
-    with pytest.raises(fleetopt.RouteError, match=r"--unmatched nearest(?s:.*)Mill \[30 on"):
+    with pytest.raises(fleetopt.RouteError, match=r"--unmatched nearest(?s:.*)Mill \[60 on"):
         counted(renamed)
     assert ons(counted(renamed, unmatched="nearest").route) == approx(ONS)
     dropped = counted(renamed, unmatched="drop")
@@ -210,7 +210,7 @@ def test_a_workbook_of_blocks_for_each_day(tmp_path):
     assert "travel_minutes = 15  # ASSUMED" in day.text
     mean = fleetopt.import_route(path, round_trip_minutes=30, start="7:00", end="8:00")
     assert ons(mean.route) == approx([7.5, 1.5])
-    assert "no time: 1.5 ons" in said(mean)
+    assert "3 on trips that show no time" in said(mean)
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -30,7 +30,7 @@ def test_out_and_back(feed, tmp_path):
     route = imported.route
     assert [stop.name for stop in route.stops][2:5] == ["Castle", "Docks", "Castle (back)"]
     assert (legs(route), today(imported)) == (LEGS, (31, 12, 3))
-    assert [stop.hold for stop in route.stops] == [False] * 3 + [True] + [False] * 2
+    assert [stop.terminal for stop in route.stops] == [True, False, False] * 2
     assert ons(route) == [20] * 6
     assert set(route.stops[2].destinations) == {"Docks"}
     assert offs(route)[3] == approx(20 / 3 + 20 / 2 + 20, rel=1e-3)
@@ -50,11 +50,16 @@ def test_every_value_that_no_one_gave_is_marked(feed):
         "max_wait_minutes": 9,
         "on_time": "95%",
     }
-    others = {"loop_sd_minutes", "overtaking", "hold", "passengers_per_hour", "destinations"}
+    others = {"loop_sd_minutes", "overtaking", "passengers_per_hour", "destinations"}
     assert marked() == {*given, *others, "layover_minutes"}
     assert marked(**given, layover_minutes=2) == others
     route = load(feed(), **given, layover_minutes=2).route
-    assert (route.capacity, route.on_time, route.layover_minutes, route.stops[3].layover_minutes) == (
+    assert (
+        route.capacity,
+        route.on_time,
+        route.stops[0].layover_minutes,
+        route.stops[3].layover_minutes,
+    ) == (
         40,
         0.95,
         2,
@@ -138,7 +143,7 @@ def test_blocks_give_layovers_and_the_fleet(feed):
     out = trips("ABCD", [0, 3, 10, 14], range(420, 540, 12), 0, blocks="xyz" * 4)
     back = trips("DCBA", [0, 5, 13, 17], range(436, 556, 12), 1, blocks="xyz" * 4)
     imported = load(feed(out + back))
-    assert (imported.route.layover_minutes, imported.route.stops[3].layover_minutes) == (3, 2)
+    assert (imported.route.stops[0].layover_minutes, imported.route.stops[3].layover_minutes) == (3, 2)
     assert today(imported) == (31, 12, 3)
 
 
@@ -160,7 +165,7 @@ def test_a_loop_with_no_last_time(feed):
 def test_deducting_boarding_gives_the_scheduled_round_trip(feed):
     route = load(feed(), deduct_boarding=True).route
     assert sum(legs(route)) == approx(31 - 120 * 12 / 60 * (4 + 2) / 60)
-    steady = route.replace(stops=[stop.replace(hold=False) for stop in route.stops])
+    steady = route.replace(stops=[stop.replace(terminal=False) for stop in route.stops])
     assert fleetopt.simulate_route(steady, 4, 12, loops=20_000, rng=0).mean_loop_minutes == approx(
         31, abs=0.1
     )

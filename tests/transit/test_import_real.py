@@ -15,10 +15,10 @@ pytestmark = pytest.mark.skipif(not (DATA / "umich.zip").exists(), reason="needs
 @pytest.mark.parametrize(
     ("feed", "route", "date", "start", "end", "minutes", "headway", "buses"),
     [
-        ("umich", "BB", "2022-02-08", 8, 10, 30, 5, 10),
+        ("umich", "BB", "2022-02-08", 8, 10, 30, 4.44, 9),  # uneven gaps; a tenth bus is away on route NX
         ("umich", "NW", "2022-02-08", 8, 10, 40, 10, 5),
         ("charlottesville", "T", "2017-10-10", 10, 14, 42, 15, 3),
-        ("kapnos", "11", "2024-10-08", 8, 12, 80, 30, 3),
+        ("kapnos", "11", "2024-10-08", 8, 12, 80, 34.29, 3),  # uneven gaps
         ("lapuente", "GreenLine", "2024-03-12", 8, 12, 60, 60, 1),
         ("seattle-550", "550", "2017-11-28", 10, 14, 77, 15, 8),
         ("seattle-550", "550", "2017-11-28", 16, 18, 92, 5, 19),

@@ -1,5 +1,9 @@
 """The sheet of stops, as people save it."""
 
+import datetime
+import re
+import zipfile
+
 import openpyxl
 import pytest
 from pytest import approx  # noqa: PT013
@@ -118,7 +122,7 @@ def test_doubts_are_noted(text, note, read):
 
 def test_rows_that_name_a_direction(read):
     route = read(f"{HEAD}Outbound\nA,0,10,0\nB,4,0,10\nInbound,,,\nB,0,5,0\nA,6,0,5").route
-    assert (legs(route), ons(route), route.stops[1].hold) == ([0, 4, 6], [10, 5], True)
+    assert (legs(route), ons(route), route.stops[1].terminal) == ([0, 4, 6], [10, 5], True)
 
 
 def test_an_ambiguous_number_needs_a_flag(read):
@@ -148,7 +152,7 @@ def test_two_directions_with_a_layover(read):
     ]
     route = read("\n".join(["Direction,Stop,Minutes,Ons,Offs,Layover", *rows]), hours=0.5).route
     assert (legs(route), ons(route)) == ([0, 6, 4, 5, 7], [60, 20, 40, 0])
-    assert (route.stops[2].hold, route.stops[2].layover_minutes) == (True, 3)
+    assert (route.stops[2].terminal, route.stops[2].layover_minutes) == (True, 3)
 
 
 @pytest.mark.parametrize(
@@ -225,3 +229,61 @@ def test_size_limits(name, limit, value, message, book, tmp_path, monkeypatch):
     monkeypatch.setattr(cells, limit, value)
     with pytest.raises(fleetopt.RouteError, match=message):
         fleetopt.import_route(tmp_path / name)
+
+
+@pytest.mark.parametrize(("offs", "last"), [(1, "Dock"), (90, "Garage")])
+def test_a_sequence_far_beyond_the_rest(offs, last, read):
+    text = f"Stop,Sequence,Ons,Offs\nAlder,1,50,0\nBirch,2,20,10\nDock,3,0,60\nGarage,9999,1,{offs}"
+    imported = read(text, round_trip_minutes=40)
+    assert imported.route.stops[-1].name == last
+    assert "Check the sequence 9999" in said(imported)
+
+
+def test_rows_that_may_not_be_in_the_order_of_travel(read):
+    assert "Check the order" in said(
+        read("Stop id,Ons,Offs\n101,20,10\n102,10,20\n903,50,0", round_trip_minutes=40)
+    )
+    rows = [f"{stop},4,5,5" for stop in (8, 9, 10, 11, 12)]
+    assert "look sorted" in said(read("\n".join(["Stop id,Minutes,Ons,Offs", *rows])))
+    assert "Check the order" not in said(read(SHEET))
+
+
+def test_headings_of_averages(read):
+    check(read(f"Stop name,Minutes,Period Avg On,Period Avg Off\n{BODY}").route)
+
+
+def with_column(heading, *labels):
+    rows = [f"{label},{row}" for label in labels for row in BODY.splitlines()]
+    return "\n".join([f"{heading},{HEAD}", *rows])
+
+
+def test_refusals_name_a_way_on_that_works(read):
+    seasons = with_column("Season", "Fall", "Spring")
+    with pytest.raises(fleetopt.RouteError, match=r'same stops over again.*--where "Season=Fall"'):
+        read(seasons)
+    check(read(seasons, where={"Season": "Fall"}).route)
+    routes = with_column("Route", "Rapid 6-Sepulveda", "6-Sepulveda Boulevard", "60-Hill")
+    for choice in ({"route": "6"}, {"where": {"route": "6"}}):
+        imported = read(routes.replace("Rapid 6-Sepulveda,Mill,4,40", "Rapid 6-Sepulveda,Mill,4,1"), **choice)
+        check(imported.route)
+
+
+def test_where_on_cells_of_dates(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Counted", "Stop", "Minutes", "Ons", "Offs"])
+    for day in (9, 10):
+        book.active.append([datetime.datetime(2026, 3, day), "A", 0, day, 0])
+        book.active.append([datetime.datetime(2026, 3, day), "B", 5, 0, day])
+    book.save(path := tmp_path / "stops.xlsx")
+    for date in ("2026-03-10", datetime.date(2026, 3, 10), "10 March 2026"):
+        assert ons(fleetopt.import_route(path, where={"Counted": date}).route) == [10, 0]
+
+
+def test_formulas_whose_results_were_saved_as_0(book, tmp_path):
+    book["May"]["D4"] = "=2*30"
+    book.save(tmp_path / "made.xlsx")
+    with zipfile.ZipFile(tmp_path / "made.xlsx") as made, zipfile.ZipFile(tmp_path / "s.xlsx", "w") as saved:
+        for name in made.namelist():
+            saved.writestr(name, re.sub(rb"<v ?/>|<v></v>", b"<v>0</v>", made.read(name)))
+    with pytest.raises(fleetopt.RouteError, match=r"row 4.*formula with no saved value"):
+        fleetopt.import_route(tmp_path / "s.xlsx")
