@@ -30,6 +30,7 @@ class Seeds:
 
     def __init__(self, rng: np.random.Generator) -> None:
         self.keys: list[int] = (rng.integers(SEEDS, size=4, dtype=np.uint32) | np.uint32(1)).tolist()
+        self.inverses = [pow(key, -1, SEEDS) for key in reversed(self.keys)]
         self.start, self.taken = int(rng.integers(SEEDS, dtype=np.int64)), 0
 
     def take(self, n: int) -> list[int]:
@@ -48,6 +49,6 @@ class Seeds:
 
     def place_of(self, seed: int) -> int:
         """The inverse of `at`."""
-        for key in reversed(self.keys):
-            seed = (seed ^ seed >> 16) * pow(key, -1, SEEDS) % SEEDS
+        for inverse in self.inverses:
+            seed = (seed ^ seed >> 16) * inverse % SEEDS
         return ((seed ^ seed >> 16) - self.start) % SEEDS

@@ -1,6 +1,7 @@
 """`Sampler` makes every call of the model: it keeps the budget, the clock, the seeds, the folder and the trace."""
 
 import copy
+import copyreg
 import math
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
@@ -23,6 +24,13 @@ GROWTH = (
     2  # a call is kept for `resume` to repeat whenever the observations at its b have grown by this factor
 )
 LATEST = 3  # kept at each b besides the first, as each may hold a copy of a large state
+
+if np.__version__.startswith("1."):
+    # There a copy or a pickle of a generator forgets what its children are spawned from, so a model that
+    # spawns could be neither checked nor resumed. Have them keep it, as they do from numpy 2 on.
+    copyreg.pickle(np.random.Generator, lambda rng: (np.random.Generator, (rng.bit_generator,)))
+    for kind in (np.random.PCG64, np.random.PCG64DXSM, np.random.MT19937, np.random.Philox, np.random.SFC64):
+        copyreg.pickle(kind, lambda bits: (type(bits), (bits.seed_seq,), bits.state))
 
 
 class BudgetSpent(Exception):
@@ -66,7 +74,7 @@ class Sampler:
         self, problem: Problem, rng: np.random.Generator, budget: float = math.inf, trace: Trace | None = None
     ) -> None:
         self.markov = isinstance(problem.simulate, MarkovModel)
-        self.rng, self.spawner = rng, rng.bit_generator.seed_seq
+        self.rng = rng
         self.origin = rng.bit_generator.state  # tells this search from one with another seed
         self.seeds = Seeds(rng) if isinstance(problem.simulate, Replications) else None
         self.used, self.seconds = 0, 0.0  # the observations so far, and the time that the model took
@@ -92,14 +100,6 @@ class Sampler:
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | dict.fromkeys(("problem", "trace", "share", "folder", "tick", "replicate"))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__ = state
-        bits: Any = self.rng.bit_generator
-        if bits.seed_seq is not self.spawner:  # before numpy 2, a copy forgets what its children come from
-            position = bits.state
-            bits.__init__(self.spawner)
-            bits.state = position
 
     def check_time(self) -> None:
         """Raise if the time is up."""
@@ -165,7 +165,7 @@ class Sampler:
                 runs[task[-1]] = output
                 self.used += 1
                 if self.folder:
-                    self.folder.save(u, b, task[-1], output)
+                    self.folder.save(task[-1], output)
                 if self.tick:
                     self.tick(self.used)
                 if done < len(tasks):

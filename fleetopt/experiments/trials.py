@@ -116,7 +116,7 @@ def run_trials(
         store = None if out is None else Store(out)
         if store:
             store.ask(problem, chosen, {"seed": seed, **terms}, planned)
-            stack.enter_context(store.claimed())
+            stack.enter_context(store.claimed(stacklevel=5))
             rows = store.rows(problem)
             earlier = continuing.check(store, rows, workers, partial(_replay, trial, seed, workers, rows))
             if earlier and (kept := sum(number < trials for number in earlier.trials)):

@@ -97,8 +97,8 @@ class Folder:
                 ) from None
 
     @contextmanager
-    def claimed(self) -> Iterator[None]:
-        """Hold the folder for what is `asked`, or refuse it unchanged."""
+    def claimed(self, stacklevel: int) -> Iterator[None]:
+        """Hold the folder for what is `asked`, or refuse it unchanged. A warning is for the user's line."""
         if self.folder.exists() and not self.folder.is_dir():
             raise StoreError(f"{self.folder} is a file; give a folder")
         self._check()
@@ -111,7 +111,7 @@ class Folder:
             ):
                 if works:
                     raise StoreError(f"another run is writing to {self.folder}; wait for it to end")
-            warnings.warn(NO_LOCKS.format(self.folder), stacklevel=2)
+            warnings.warn(NO_LOCKS.format(self.folder), stacklevel=stacklevel)
         with lock or nullcontext():
             self._check()  # another run may have come and gone since the first look
             yield

@@ -8,9 +8,11 @@ and another question meets runs that are as independent of each other as new one
 import copy
 import hashlib
 import json
+import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,7 +46,7 @@ class Journal(Folder):
         """Serve a search, having refused a folder of another seed or model. `run` describes the sitting."""
         problem, self.sampler, self.sitting, self.reused = sampler.problem, sampler, run, 0
         self.asked = settings.of_question(problem, method) | terms | {"rng": _digest(sampler.origin)}
-        with self.claimed():
+        with self.claimed(stacklevel=7):
             first = (self.manifest() or {}).get(self.SUBJECT, self.asked)
             self.second_question = settings.upgraded(first, method) != self.asked
             self.saved = self.read()
@@ -128,7 +130,7 @@ class SavedReplications(Journal):
     def _parse(self, cells: list[str]) -> Saved:
         u, b, seed, value = cells
         output = _decoded(settings.value_of(value if value.startswith("{") else value.lower()))
-        return Saved(_point(settings.value_of(u), int(b)), self.seeds.place_of(int(seed)), [output])
+        return Saved((_key_of(u), int(b), False), self.seeds.place_of(int(seed)), [output])
 
     def rewound(self, saved: Saved) -> Sampler:
         sampler = Sampler(self.sampler.problem, np.random.default_rng(0))
@@ -141,7 +143,8 @@ class SavedReplications(Journal):
 
         A run that was lost in a crash has left its seed free, and so is made again in its place.
         """
-        waiting, runs = self.waiting[_point(u, b)], {}
+        self.point, self.cell = _point(u, b), settings.cell(u)
+        waiting, runs = self.waiting[self.point], {}
         for _ in range(n):
             while self.free in self.by_place:
                 self.free += 1
@@ -153,10 +156,12 @@ class SavedReplications(Journal):
             runs[self.seeds.at(place)], self.seeds.taken = output, max(self.seeds.taken, place + 1)
         return runs
 
-    def save(self, u: Any, b: int, seed: int, output: Any) -> None:
-        """Add a replication."""
-        saved = Saved(_point(u, b), self.seeds.place_of(seed), [output])
-        self.add(saved, settings.cell(u), b, seed, output if isinstance(output, bool) else _json(output))
+    def save(self, seed: int, output: Any) -> None:
+        """Add a replication that `take` has just left to be made."""
+        value = output if isinstance(output, bool | float) else _json(output)
+        self.add(
+            Saved(self.point, self.seeds.place_of(seed), [output]), self.cell, self.point[1], seed, value
+        )
 
 
 class SavedCalls(Journal):
@@ -183,7 +188,7 @@ class SavedCalls(Journal):
         return calls
 
     def rewound(self, saved: Saved) -> Sampler:
-        own, before = self.sampler.spawner, saved.call["before"]
+        own, before = self.sampler.rng.bit_generator.seed_seq, saved.call["before"]
         seed = np.random.SeedSequence(getattr(own, "entropy", 0), spawn_key=getattr(own, "spawn_key", ()))
         kind = getattr(np.random, before["state"]["bit_generator"], type(self.sampler.rng.bit_generator))
         _move(rng := np.random.Generator(kind(saved.call.get("seed", seed))), before)
@@ -243,6 +248,11 @@ def _point(u: Any, b: int, gradient: bool = False) -> tuple[str, int, bool]:
     return settings.key(u), b, gradient
 
 
+@lru_cache(maxsize=1024)
+def _key_of(cell: str) -> str:
+    return settings.key(settings.value_of(cell))
+
+
 def _by_point(lines: Iterable[Saved]) -> dict[Any, deque[Saved]]:
     found = defaultdict[Any, deque[Saved]](deque)
     for saved in lines:
@@ -277,11 +287,13 @@ def _json(value: Any) -> str:
 
 
 def _decoded(value: Any) -> Any:
+    if isinstance(value, bool) or (isinstance(value, float) and math.isfinite(value)):
+        return value
     if isinstance(value, dict):
         return {name: _decoded(part) for name, part in value.items()}
     if isinstance(value, list):
         return Ratio(*map(_decoded, value))
-    return value if isinstance(value, bool) else checks.real("value", float(value))
+    return checks.real("value", float(value))
 
 
 def _parse_call(cells: list[str]) -> Saved:

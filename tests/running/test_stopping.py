@@ -4,12 +4,16 @@ import errno
 import fcntl
 import json
 import pickle
+import re
+import subprocess
+import sys
 import threading
 import time
 
 import filelock
 import numpy as np
 import pytest
+from conftest import ROOT
 
 import fleetopt
 from fleetopt import Certified, Problem, StoreError, sampling, solve, solver
@@ -133,25 +137,30 @@ def test_a_result_pickles_even_if_its_models_state_does_not():
             solve(problem, resume=earlier)
 
 
-def test_a_model_that_spawns_is_resumed_where_copies_forget_their_seed_sequence():
-    """As they do before numpy 2."""
+SPAWNING = """
+import pickle, warnings, numpy as np, fleetopt
+warnings.simplefilter("error")
+def simulate(u, b, n, rng): return rng.spawn(1)[0].normal(10 / b, 1, n)
+class Markov:
+    def start(self, b, rng): return rng.spawn(1)[0]
+    def advance(self, own, u, b, n, rng): return simulate(u, b, n, own), own
+for model in (simulate, Markov()):
+    problem = fleetopt.Problem(model, (1, 20), limit=1.0)
+    first = pickle.loads(pickle.dumps(fleetopt.solve(problem, budget=20_000, rng=0)))
+    print(np.__version__, fleetopt.solve(problem, budget=40_000, resume=first).observations > first.observations)
+"""
 
-    class Forgetful(np.random.Generator):
-        def __reduce__(self):
-            return np.random.Generator, (np.random.PCG64(),), self.bit_generator.state
 
-        def __deepcopy__(self, memo):
-            (copied := Forgetful(np.random.PCG64())).bit_generator.state = self.bit_generator.state
-            return copied
-
-    problem = Problem(lambda u, b, n, rng: rng.spawn(1)[0].normal(10 / b, 1, n), (1, 20), limit=1.05)
-    forgetful, usual = (
-        solve(
-            problem, budget=3000, resume=solve(problem, budget=1500, rng=kind(np.random.PCG64(0))), trace=True
-        )
-        for kind in (Forgetful, np.random.Generator)
+@pytest.mark.install
+@pytest.mark.skipif(sys.version_info >= (3, 13), reason="numpy 1 has no wheel for this Python")
+def test_a_model_that_spawns_is_resumed_under_numpy_1(tmp_path):
+    subprocess.run([sys.executable, "-m", "venv", tmp_path], check=True)
+    python = tmp_path / "bin" / "python"
+    subprocess.run(
+        [python, "-m", "pip", "install", "-q", "--no-compile", "numpy<2", "cloudpickle"], check=True
     )
-    assert forgetful.trace.draws == usual.trace.draws != []
+    done = subprocess.run([python, "-c", SPAWNING], cwd=ROOT, capture_output=True, text=True)
+    assert re.fullmatch(r"(1\.\S+ True\n){2}", done.stdout), done.stderr
 
 
 @pytest.mark.parametrize("how", [errno.ENOLCK, errno.EOPNOTSUPP, "as a timeout"])
@@ -162,8 +171,9 @@ def test_a_file_system_without_locks_is_named_and_used(tmp_path, monkeypatch, ho
     monkeypatch.setattr(
         *((filelock.FileLock, "acquire") if how == "as a timeout" else (fcntl, "flock")), refuse
     )
-    with pytest.warns(UserWarning, match="without locks"):
+    with pytest.warns(UserWarning, match="without locks") as caught:
         solve(Problem.from_replications(tie, (1, 20), limit=1), budget=30, out=tmp_path)
+    assert caught[-1].filename == __file__
     assert {path.name for path in tmp_path.iterdir()} - {".lock"} == {"search.json", "replications.csv"}
 
 
