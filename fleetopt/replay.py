@@ -42,6 +42,7 @@ def again(problem: Problem, call: Call) -> Any:
     """What a call gives now. It is not counted in any search."""
     run = copy.deepcopy(call.run)
     run.sampler.attach(problem)
+    run.sampler.kept = None
     return means(run.observe(call.u, call.n))
 
 

@@ -63,6 +63,8 @@ class Paused:
         except TypeError as error:
             raise ValueError(f"resume needs a model whose state can be copied: {error}") from None
         search.sampler.attach(problem, budget or math.inf)
+        if not search.sampler.kept:  # nothing could show that these are the same model's
+            search.sampler.unfinished.clear()
         return search
 
     def check_model(self, sampler: Sampler) -> None:

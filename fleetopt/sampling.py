@@ -78,6 +78,7 @@ class Sampler:
         self.origin = rng.bit_generator.state  # tells this search from one with another seed
         self.seeds = Seeds(rng) if isinstance(problem.simulate, Replications) else None
         self.used, self.seconds = 0, 0.0  # the observations so far, and the time that the model took
+        self.unfinished: dict[Any, dict[int, Any]] = {}  # by point: the seeds of a draw, with any outputs
         self.strayed = False  # whether it has left the course of the calls in its folder
         self.boolean: bool | None = None  # whether the first observations were booleans, and all are 0 or 1
         self.kept: dict[int, list[Call]] | None = None  # by b, if the search may be resumed
@@ -112,7 +113,8 @@ class Sampler:
             raise BudgetSpent("seconds")
         if self.problem.control is None:
             u = None
-        before = None if self.kept is None or self.folder else self._before(run, n)
+        repeatable = not (self.folder or (self.unfinished and _point(u, run.b) in self.unfinished))
+        before = self._before(run, n) if repeatable and self.kept is not None else None
         if self.seeds and not run.gradient:  # fresh seeds whatever `rng` is, as none may be repeated
             output = self._replications(self.seeds, run, u, n)
         else:
@@ -149,17 +151,23 @@ class Sampler:
         if self.drawn[run.b] >= self.due[run.b]:
             self.due[run.b] = GROWTH * self.drawn[run.b]
             with suppress(Exception):  # with a state that cannot be copied a search can run, but not resume
-                before = copy.deepcopy(run, dict.fromkeys(map(id, (self.kept, self.drawn, self.due))))
+                left_out = (self.kept, self.drawn, self.due, self.unfinished)
+                before = copy.deepcopy(run, {id(each): {} for each in left_out})
                 before.warm_up = 0
                 return before
         return None
 
     def _replications(self, seeds: Seeds, run: "Run", u: Any, n: int) -> Any:
-        """Each is counted and saved as it ends. If the time runs out meanwhile, the search gets none of them."""
-        b = run.b
-        runs = self.folder.take(u, b, n) if self.folder else dict.fromkeys(seeds.take(n))
-        tasks = [(index, u, b, seed) for index, (seed, saved) in enumerate(runs.items()) if saved is None]
-        self.used += n - len(tasks)
+        """Each is counted and saved as it ends. A draw that is cut short waits for the next one at its point."""
+        point = _point(u, run.b)
+        runs = self.unfinished.setdefault(point, {})
+        more = max(n - len(runs), 0)
+        runs |= (
+            fresh := self.folder.take(u, run.b, more) if self.folder else dict.fromkeys(seeds.take(more))
+        )
+        self.used += sum(saved is not None for saved in fresh.values())
+        wanted = list(runs)[:n]
+        tasks = [(index, u, run.b, seed) for index, seed in enumerate(wanted) if runs[seed] is None]
         with closing(self.share(self.replicate, tasks)) as outcomes:
             for done, (task, output) in enumerate(outcomes, 1):
                 runs[task[-1]] = output
@@ -170,7 +178,10 @@ class Sampler:
                     self.tick(self.used)
                 if done < len(tasks):
                     self.check_time()
-        return self.stacked(run, u, list(runs.values()))
+        found = [runs.pop(seed) for seed in wanted]
+        if not runs:
+            del self.unfinished[point]
+        return self.stacked(run, u, found)
 
     def _through_folder(self, run: "Run", u: Any, n: int, rng: np.random.Generator) -> Any:
         saved, rng = self.folder.take(run, u, n, rng)
@@ -266,6 +277,10 @@ def means(columns: list[Column]) -> Any:
     """The mean of every array in some columns, as a list unless there is only one."""
     found = [part.mean(axis=0).tolist() for column in columns for part in column[:2] if part is not None]
     return found if len(found) > 1 else found[0]
+
+
+def _point(u: Any, b: int) -> Any:
+    return u.tobytes() if isinstance(u, np.ndarray) else u, b
 
 
 def _risk(column: Column) -> float:

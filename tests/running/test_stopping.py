@@ -46,6 +46,27 @@ def test_seconds_end_even_one_long_draw_of_replications(method, clock, tmp_path)
     assert solve(problem, method, out=tmp_path, **terms) == solve(problem, method, **terms)
 
 
+def test_a_draw_that_is_cut_short_is_finished_by_the_next_ones_at_its_point(clock):
+    seeds = []
+
+    def slow(u, b, seed):
+        clock[0] += 1
+        seeds.append(seed)
+        return seed
+
+    sampler = sampling.Sampler(Problem.from_replications(slow, (1, 2), limit=1), np.random.default_rng(0))
+    for _ in range(3):
+        sampler.deadline = clock[0] + 1.5
+        with pytest.raises(sampling.BudgetSpent):
+            sampling.Run(sampler, 1).observe(None, 10)
+    sampler.deadline = np.inf
+    first, other, rest = (
+        sampling.Run(sampler, b).draw(None, n)[0].tolist() for b, n in [(1, 4), (2, 3), (1, 9)]
+    )
+    assert first + rest[:2] + other + rest[2:] == seeds
+    assert sampler.used == len(set(seeds)) == 16
+
+
 def test_seconds_end_a_long_warm_up_and_the_search_can_be_resumed(clock):
     class Slow:
         def start(self, b, rng):
