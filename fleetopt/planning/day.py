@@ -142,6 +142,13 @@ def opening(day: DayPlan) -> list[str]:
         if running := day.today_bus_hours:
             most = max(today.buses(part.route) or 0 for part in day.periods)
             lines[1] += f" Today's service takes {wording.figure(running)}, with {fleet(most)} at its peak."
+        elif stated := [part for part in day.periods if today.buses(part.route)]:
+            planned = sum((part.buses or 0) * part.period.hours for part in stated)
+            running = sum((today.buses(part.route) or 0) * part.period.hours for part in stated)
+            lines[1] += (
+                f" Today's buses are known only for {wording.stretches([part.period for part in stated])}, where "
+                f"they take {wording.figure(running)} against this plan's {wording.figure(planned)}."
+            )
     for part in day.periods:
         if part.plan and misses_promise(part.plan):
             lines.append(

@@ -87,6 +87,13 @@ def test_each_period_gets_its_known_fleet(day):
     assert not re.search(JARGON, str(day))
 
 
+def test_bus_hours_are_compared_only_where_todays_are_known(day):
+    first, *others = day.periods
+    partly = replace(day, periods=(replace(first, route=first.route.replace(timetable=None)), *others))
+    assert partly.today_bus_hours is None
+    assert "where they take 36.5 against this plan's 25." in str(partly)
+
+
 def test_the_periods_share_the_chance_of_error(day):
     assert sum(1 - part.plan.result.confidence for part in day.periods if part.plan) == pytest.approx(0.05)
 
