@@ -58,9 +58,9 @@ class Model:
 both_kinds = pytest.mark.parametrize("kind", ["replications", "calls"])
 
 
-def drawn(problem, out, draws, seed=0):
+def drawn(problem, out, draws, seed=0, sampler=None):
     """The columns of some draws (u, b, n), made as a search with this folder would make them."""
-    sampler = Sampler(problem, np.random.default_rng(seed))
+    sampler = sampler or Sampler(problem, np.random.default_rng(seed))
     folder = (SavedReplications if sampler.seeds else SavedCalls)(out)
     with folder.opened(sampler, METHODS["certified"], {"draws": repr(draws)}, {"entropy": None}):
         return [Run(sampler, b).observe(u, n) for u, b, n in draws]
@@ -141,23 +141,35 @@ def test_a_seed_tells_its_place(seed, place):
 
 
 @both_kinds
-@pytest.mark.parametrize("out", [False, True])
-def test_a_second_question_is_resumed_without_meeting_a_run_twice(tmp_path, kind, out):
+def test_a_resumed_second_question_meets_no_run_twice(tmp_path, kind):
+    problem = Model().problem(kind)
+    values(problem, tmp_path, [(None, 1, 20), (None, 2, 20)])
+    sampler = Sampler(problem, np.random.default_rng(0))
+    met = drawn(problem, tmp_path, [(None, 2, 5)], sampler=sampler)
+    for saving in (True, False):
+        (sampler := pickle.loads(pickle.dumps(sampler))).attach(problem)
+        draws = [(None, 2, 30), (None, 1, 30)]
+        met += (
+            drawn(problem, tmp_path, draws, sampler=sampler)
+            if saving
+            else [Run(sampler, 3).observe(None, 99)]
+        )
+    noise = [
+        round(value - 2 / b, 12)
+        for b, (column,) in zip((2, 2, 1, 3), met, strict=True)
+        for value in column.values
+    ]
+    assert len(set(noise)) == len(noise) == 164
+
+
+@both_kinds
+def test_a_search_that_had_a_folder_is_resumed_without_it_by_the_same_model_only(tmp_path, kind):
     solve(Model().problem(kind), rng=0, budget=600, out=tmp_path)
-    problem = Model().problem(kind, limit=0.2, resources=(9, 12))
-    first = solve(problem, budget=150, out=tmp_path, trace=True)
-    more = solve(
-        problem,
-        budget=900,
-        resume=pickle.loads(pickle.dumps(first)),
-        out=tmp_path if out else None,
-        trace=True,
-    )
-    noise = [round(draw.mean - 2 / draw.b, 12) for draw in first.trace.draws + more.trace.draws]
-    assert len(set(noise)) == len(noise) > len(first.trace.draws)
+    first = solve(problem := Model().problem(kind, limit=0.2), budget=150, out=tmp_path)
+    assert solve(problem, budget=900, resume=first).observations > first.observations
     changed = type("Changed", (Model,), {"simulate": lambda *at: Model.simulate(*at) * 0.99})
     with pytest.raises(ValueError, match="and now gives"):
-        solve(changed().problem(kind, limit=0.2, resources=(9, 12)), budget=900, resume=first)
+        solve(changed().problem(kind, limit=0.2), budget=900, resume=first)
 
 
 def day(u, b, seed):
