@@ -11,6 +11,7 @@ from fleetopt.outer.bisection import Bisection
 from fleetopt.problem import Control, count, resource_at
 from fleetopt.result import Decision, Result, Status
 from fleetopt.sampling import Sampler
+from fleetopt.wording import ending
 
 
 @dataclass(frozen=True)
@@ -46,15 +47,6 @@ class Mixed:
 
     def _start(self, sampler: Sampler, confidence: float) -> "MixedSearch":
         return MixedSearch(self, sampler)
-
-
-def ending(status: Status, budget: float) -> str:
-    """Why a search stopped early."""
-    return {
-        "budget": f"the budget of {budget:,} observations is spent",
-        "seconds": "its time is up",
-        "interrupted": "it was interrupted",
-    }.get(status, "it is still running")
 
 
 class MixedSearch:

@@ -29,9 +29,6 @@ class Paused:
         """Pause a search that has its problem."""
         return cls(search, {name: getattr(search.sampler.problem, name) for name in TERMS})
 
-    def stand_for(self, original: Problem) -> None:
-        """Nothing is needed: a route keeps its headways and its warm-up."""
-
     def __reduce__(self) -> tuple[Any, ...]:
         """A lambda among the settings needs cloudpickle. A state that even that refuses costs only `resume`."""
         import cloudpickle

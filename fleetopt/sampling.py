@@ -80,7 +80,6 @@ class Sampler:
         self.used, self.seconds = 0, 0.0  # the observations so far, and the time that the model took
         self.unfinished: dict[Any, dict[int, Any]] = {}  # by point: the seeds of a draw, with any outputs
         self.strayed = False  # whether it has left the course of the calls in its folder
-        self.boolean: bool | None = None  # whether the first observations were booleans, and all are 0 or 1
         self.kept: dict[int, list[Call]] | None = None  # by b, if the search may be resumed
         self.drawn, self.due = Counter[int](), Counter[int]()  # by b: observations, and when to keep a call
         self.attach(problem, budget, trace)
@@ -130,11 +129,6 @@ class Sampler:
         columns = (
             [Column(output, None, False)] if math.isfinite(run.mean) else self.checked(run, output, u, n)
         )
-        if self.boolean is not False and not run.gradient and not self.problem.bounds:
-            first = columns[0]
-            self.boolean = first.boolean or bool(
-                self.boolean and ((first.values == 0) | (first.values == 1)).all()
-            )
         if before and self.kept is not None:
             kept = self.kept.setdefault(run.b, [])
             kept.append(Call(before, u, n, means(columns)))

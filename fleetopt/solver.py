@@ -9,15 +9,16 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
 from time import perf_counter
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from fleetopt import checks
-from fleetopt.certified.search import Certified
+from fleetopt import checks, wording
+from fleetopt.certified.search import CertifiedSearch
+from fleetopt.certified.settings import Certified
 from fleetopt.inner.golden import Golden
 from fleetopt.inner.gradient import Gradient
-from fleetopt.mixed import Mixed, ending
+from fleetopt.mixed import Mixed
 from fleetopt.outer.bayesian import Bayesian
 from fleetopt.outer.bisection import Bisection
 from fleetopt.problem import Problem, Seed, tolerances
@@ -33,10 +34,6 @@ SEED_BITS = 53  # of a seed that is drawn for want of one: every reader of JSON 
 QUESTION = ("resources", "control", "limit", "seek", "warm_up", "bounds")
 WITHIN_REACH = (
     "The result so far is this exception's `result`: at a prompt or in a notebook, `sys.last_value.result`."
-)
-REUSED = (
-    "The folder's runs were first made for another question. Any confidence stated here holds if this question "
-    "was not chosen by looking at those runs or their answer, and answers from one folder share their errors."
 )
 ONE_CORE = (
     "this search runs on one core, as each call of its simulator goes on from the random numbers of the last. "
@@ -56,12 +53,13 @@ class Search(Protocol):
         """What is known now; `status` says why the steps were not finished."""
 
 
-class Method(Protocol):
-    """The settings of a search."""
+class Uncertified(Protocol):
+    """The settings of a search that takes no tolerance."""
 
     def _start(self, sampler: Sampler, confidence: float) -> Search: ...
 
 
+Method: TypeAlias = Certified | Uncertified
 PAPER_METHODS = {
     "golden/bayesian": Mixed(Golden(), Bayesian()),
     "gradient/bayesian": Mixed(Gradient(), Bayesian()),
@@ -77,7 +75,7 @@ def method_named(method: str | Method) -> Method:
         return METHODS[name]
     if isinstance(method, str):
         raise ValueError(checks.unknown("method", method, METHODS))
-    if isinstance(method, type) or not hasattr(method, "_start"):
+    if isinstance(method, type) or not (isinstance(method, Certified) or hasattr(method, "_start")):
         raise ValueError(f"method must be a name, Certified(...) or Mixed(inner, outer), not {method!r}")
     return method
 
@@ -108,7 +106,7 @@ def start(
     sampler = Sampler(problem, generator(rng), budget or math.inf)
     if isinstance(method, Certified):  # which has caps of its own, and can be resumed
         sampler.kept = {}
-        return method._start(sampler, confidence, tolerance)
+        return CertifiedSearch(method, sampler, confidence, tolerance)
     if budget is None and sampler.seeds:
         sampler.budget = Certified().replication_patience
     return method._start(sampler, confidence)
@@ -298,7 +296,7 @@ def _finish(
 
 def _result(search: Search, question: dict[str, Any], status: Status | None = "running") -> Result:
     sampler = search.sampler
-    found = search.result(status and ending(status, sampler.budget) if hasattr(search, "board") else status)  # type: ignore[arg-type]
+    found = search.result(status)
     found = replace(
         found,
         u=None if sampler.problem.control is None else found.u,
@@ -307,8 +305,13 @@ def _result(search: Search, question: dict[str, Any], status: Status | None = "r
     )
     if not (sampler.folder and sampler.folder.second_question):
         return found
-    findings, notes = (*found.findings, Finding("reused")), (*found.notes, REUSED)
-    return replace(found, findings=findings, notes=notes, message=f"{found.message} {REUSED}")
+    note = wording.sentence(reused := Finding("reused"))
+    return replace(
+        found,
+        findings=(*found.findings, reused),
+        notes=(*found.notes, note),
+        message=f"{found.message} {note}",
+    )
 
 
 def _stops(callback: Callable[[Result], object], result: Result) -> bool:

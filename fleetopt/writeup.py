@@ -33,8 +33,8 @@ def plain(value: Any) -> Any:
 
 def shown(u: Any) -> str:
     """A control, as a sentence or a label has it."""
-    if isinstance(u, np.ndarray):
-        return f"({', '.join(map(shown, u.tolist()))})"
+    if isinstance(u, np.ndarray) or type(u) is tuple:
+        return f"({', '.join(map(shown, list(u)))})"
     return f"{u:.6g}" if isinstance(u, float) else repr(u)
 
 
@@ -45,7 +45,7 @@ def best_rows(rows: Sequence[Any], limit: Any, b: int | None, u: Any) -> list[An
     """
     points: dict[int, dict[str, list[Any]]] = {}
     for row in rows:
-        points.setdefault(row.b, {}).setdefault(repr(row.u), []).append(row)
+        points.setdefault(row.b, {}).setdefault(repr(plain(row.u)), []).append(row)
 
     def worst(point: list[Any]) -> float:
         limits = [_limit(limit, row.measure) for row in point]
@@ -55,7 +55,8 @@ def best_rows(rows: Sequence[Any], limit: Any, b: int | None, u: Any) -> list[An
     centre = tried.index(b) if b in points else None
     near = tried if centre is None else tried[max(centre - NEAR, 0) : centre + NEAR + 1]
     chosen = [
-        (each == b and points[each].get(repr(u))) or min(points[each].values(), key=worst) for each in near
+        (each == b and points[each].get(repr(plain(u)))) or min(points[each].values(), key=worst)
+        for each in near
     ]
     return [row for point in chosen for row in point]
 

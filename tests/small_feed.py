@@ -46,7 +46,11 @@ def tables(runs=OUT + BACK, **changes):
         ],
         "stops": ["stop_id,stop_code,stop_name,stop_lat,stop_lon"]
         + [f"{stop},0{100 + east},{NAMES[stop]},0.001,{east / 100}" for stop, east in PLACES.items()],
-        "calendar": [f"service_id,{weekdays},start_date,end_date"] + [f"{days},20260101,20260630" for days in ("week,1,1,1,1,1,0,0", "sat,0,0,0,0,0,1,0", "sun,0,0,0,0,0,0,1")],
+        "calendar": [f"service_id,{weekdays},start_date,end_date"]
+        + [
+            f"{days},20260101,20260630"
+            for days in ("week,1,1,1,1,1,0,0", "sat,0,0,0,0,0,1,0", "sun,0,0,0,0,0,0,1")
+        ],
         "trips": [
             "trip_id,route_id,service_id,direction_id,block_id",
             *(",".join(map(str, r[:5])) for r in runs),

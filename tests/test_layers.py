@@ -81,10 +81,7 @@ def test_a_layer_imports_only_from_below(layer):
 
 
 def test_no_imports_form_a_circle():
-    assert (
-        circle({name: used for name, used in IMPORTS.items() if name != "fleetopt.certified.settings"})
-        is None
-    )
+    assert circle(IMPORTS) is None
 
 
 def test_a_circle_would_be_found_even_through_a_function(tmp_path):

@@ -1,13 +1,10 @@
 """The certified method.
 
-Its confidence rests on `proof` alone, or for a correlated run on `proof` and `bounds`. Whatever the other
-modules choose, they choose it before the observations that it concerns are drawn.
+Its confidence rests on `proof` and on the loop in `search`, which places each bet before it draws. For a
+Markov model it rests on `correlated` too. The other modules decide only what a search costs:
 
-The rest is guidance, which decides the cost. From the top down:
-
-- `search` runs the whole: `boundary` finds b, `finish` checks it and chooses u, and `wording` reports.
-- `board` holds the levels (one for each b that was tried) and their open claims.
-- `pursuit` decides where a claim draws next, and `tactics` how much it draws and bets there.
-- `level` and `smoothing` look for the best u at one b, from the runs in `points`.
-- `survey` holds what all runs share, and `audit` checks that a simulator's observations are independent.
+- `boundary`, `narrowing` and `finish` choose the next draw and the next claim, and `claims` works on one.
+- `tactics` chooses the bets, from a `belief` about G at each control of the `grid`.
+- `state` holds the `levels` (one for each b that was tried), and those hold their `runs`.
+- `audit` checks that observations are independent, and `report` writes the result.
 """

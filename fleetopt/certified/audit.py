@@ -1,102 +1,74 @@
 """Does a simulator's output behave as independent observations should, at a point where a claim rests?
 
-An audit draws for the claim, so it costs little. A suspicion must be confirmed on a larger, fresh sample,
+An audit looks at what was drawn anyway, so it costs little. A suspicion must be confirmed on a fresh sample,
 which makes a false alarm very rare.
 """
 
 import math
-from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
 
-from fleetopt.certified.points import Point, late_mean
-from fleetopt.certified.survey import CALL, Scatter
+from fleetopt.certified.runs import CALL, Point, late_mean
 from fleetopt.problem import Array
 from fleetopt.sampling import CHUNK
 
-SUSPECT, CONFIRM = 3.0, 5.0  # scores, in standard errors, on the first sample and on the fresh one
-GROWTH = 4  # a fresh sample is this much larger, and a run is audited again once its draws grow this much
+SUSPECT, CONFIRM = 3.5, 5.0  # scores, in standard errors, on the first sample and on the fresh one
+GROWTH = 4  # a fresh sample is this much larger
 SMALLEST = 128  # enough to show a lag-one correlation of a half
-LARGEST = 8 * CHUNK  # six calls of the greatest length that the search makes
-EVENTS, PATIENCE = 16, 4096  # an audit grows until this many values stand out, or it is this large
+EVENTS, PATIENCE = 16, 4096  # the last audit grows until this many values stand out, or it is this large
 WINDOWS = (2, 8, 64, 512)  # the spans over which neighbours are compared
 LENGTHS = {1: 256, CALL // 16: 32, CALL: 16}  # how many calls of each length are compared
 # The share of a search that one last long call may add, by whether it is exact. Bounds are given to save runs.
-LONG_CALL = {False: 0.5, True: 0.1}
-CALLS = 24  # fresh calls that confirm a scatter: enough to show a variance two and a half times too large
-SHORTER = 64  # a suspect long call is compared with calls this many times shorter
+LONG_CALL = {False: 0.5, True: 0.05}
 
 Fault = Literal["correlated", "repeats", "length", "memory"]
-Draw = Callable[[int], Array]
 
 
 class Dependence(Exception):
-    """The observations at (u, b) are not independent draws from one distribution."""
+    """The observations at a point are not independent draws from one distribution."""
 
-    def __init__(self, fault: Fault, b: int, u: float) -> None:
-        super().__init__(fault, b, u)
-        self.fault, self.b, self.u = fault, b, u
-
-
-def is_due(point: Point, n: float) -> bool:
-    """Whether the next `n` observations of a point that decides the answer should be an audit."""
-    return point.survey.audited and min(n, LARGEST) >= GROWTH * point.audited
+    def __init__(self, fault: Fault, point: Point) -> None:
+        super().__init__(fault)
+        self.fault, self.b, self.index = fault, point.b, point.index
 
 
-def audit(point: Point, draw: Draw, n: int) -> None:
-    """Draw about `n` observations through `draw`, or more, and raise `Dependence` if they show it."""
-    kind = point.survey.kind
-    if kind == "calls" and not point.audited and _length_matters(point):
-        raise Dependence("length", point.run.b, point.u)
-    if kind == "independent":
-        n = min(max(n, SMALLEST), LARGEST)
-        while _events(calls := _sample(draw, n)) < EVENTS and n < PATIENCE:
-            n = min(GROWTH * n, PATIENCE)
-        suspects = {name for name, score in _scores(calls).items() if score > SUSPECT}
-        scores = _scores(_sample(draw, GROWTH * n)) if suspects else {}
-        if any(scores[name] > CONFIRM for name in suspects):
-            repeats = max(scores, key=scores.__getitem__) == "place"
-            raise Dependence("repeats" if repeats else "correlated", point.run.b, point.u)
-    else:  # one number a call can only depend on earlier calls
-        size = min(n, CHUNK // GROWTH)
-        if _memory(draw(size)) > SUSPECT and _memory(draw(GROWTH * size)) > CONFIRM:
-            raise Dependence("memory", point.run.b, point.u)
-    point.audited = n
-
-
-def compare_calls(point: Point) -> None:
-    """A slight effect on a whole call, such as one draw of the day's demand, shows only over many long calls.
-
-    The search has made those anyway. If their means have scattered too widely, fresh ones decide.
-    """
-    survey, scatter = point.survey, point.survey.scatter
-    if not survey.audited or scatter.score <= SUSPECT:
+def audit(point: Point) -> None:
+    """Raise `Dependence` if the calls that a run has kept suggest it, and fresh ones confirm it."""
+    kind, calls = point.terms.kind, point.calls
+    if kind == "markov" or point.terms.refuted:
         return
-    n = math.ceil(min(GROWTH * scatter.squares / scatter.weights, survey.used / CALLS, CHUNK))
-    values = _calls(point, n, CALLS)
-    if likeness(values, {"call": np.arange(len(values)) // n})["call"] > CONFIRM:
-        raise Dependence("correlated", point.run.b, point.u)
-    survey.scatter = Scatter()
+    n, longest = sum(call.shape[1] for call in calls), max(call.shape[1] for call in calls)
+    if kind == "calls" and _length_score(point, 1) > SUSPECT / 2 and _length_score(point, GROWTH) > SUSPECT:
+        raise Dependence("length", point)
+    if suspects := {name for name, score in _scores(calls, kind == "independent").items() if score > SUSPECT}:
+        n = GROWTH * max(n, SMALLEST)
+        if kind == "independent":  # most in long calls, and some in middling and in short ones
+            long = min(max(longest, 3 * n // 16), CHUNK)
+            lengths = [long] * round(0.75 * n / long) + [long // 6] * 4 + [long // 48] * 32
+            fresh = [point.excesses(point.observe(length)) for length in lengths]
+        else:
+            fresh = [point.excesses(point.draw(min(n, CHUNK)))]
+        scores = _scores(fresh, kind == "independent")
+        if max(scores.values()) > CONFIRM and suspects:
+            worst = max(scores, key=scores.__getitem__)
+            faults: dict[object, Fault] = {"place": "repeats", "length": "length"}
+            raise Dependence(faults.get(worst, "correlated") if kind == "independent" else "memory", point)
 
 
-def try_a_long_call(point: Point) -> None:
-    """A short search makes only short calls. Raise `Dependence` if a much longer one has another mean."""
-    survey, total = point.survey, point.total
-    n = min(int(LONG_CALL[survey.exact] * survey.used), CHUNK)
-    if n <= max(2 * point.longest_call, SMALLEST):
+def last_audit(point: Point, exact: bool) -> None:
+    """A short search makes only short calls, and may have met few events. Make up for both, and audit again."""
+    terms = point.terms
+    if terms.kind != "independent" or terms.refuted:
         return
-
-    def score(long: Array, mean: float, variance: float, count: int) -> float:
-        error = math.sqrt(max(float(long.var()), variance) * (1 / len(long) + 1 / count))
-        difference = abs(float(long[0] + (long - long[0]).mean()) - mean)
-        return difference / error if error else 0.0 if math.isclose(long[0], mean) else math.inf
-
-    if score(_calls(point, n, 1), total.mean, total.variance, total.count) > SUSPECT:
-        short = _calls(point, n // SHORTER, GROWTH * SHORTER)
-        if score(_calls(point, n, GROWTH), float(short.mean()), float(short.var()), len(short)) > CONFIRM:
-            raise Dependence("length", point.run.b, point.u)
-    point.longest_call = n
+    length = min(int(LONG_CALL[exact] * terms.sampler.used), CHUNK)
+    before = point.drawn
+    if length > max(2 * max(call.shape[1] for call in point.calls), SMALLEST):
+        point.draw(length)
+    while point.drawn < SMALLEST or (point.drawn < PATIENCE and _events(point.calls) < EVENTS):
+        point.draw(SMALLEST - point.drawn if point.drawn < SMALLEST else point.drawn)
+    if point.drawn > before:
+        audit(point)
 
 
 def likeness(values: Array, groupings: dict[object, np.ndarray]) -> dict[object, float]:
@@ -119,54 +91,56 @@ def likeness(values: Array, groupings: dict[object, np.ndarray]) -> dict[object,
     return scores
 
 
-def _calls(point: Point, length: int, count: int) -> Array:
-    """Calls that count towards no claim, end to end."""
-    return np.concatenate([point.run.draw(point.u, length)[0].copy() for _ in range(count)])
+def _scores(calls: list[Array], whole_calls: bool) -> dict[object, float]:
+    """Likeness among neighbours and, if one call makes many, within a call and at one place in the call.
 
-
-def _sample(draw: Draw, n: int) -> list[Array]:
-    """Three quarters of `n` in long calls, an eighth in two middling ones, and an eighth in 16 short ones."""
-    long = min(3 * n // 8, CHUNK)
-    lengths = [long] * round(0.75 * n / long) + [long // 6] * 2 + [long // 48] * 16
-    return [draw(length).copy() for length in lengths]  # a simulator may reuse its array
-
-
-def _events(calls: list[Array]) -> int:
-    values = np.concatenate(calls)
-    return int(np.count_nonzero(values != np.median(values)))
-
-
-def _scores(calls: list[Array]) -> dict[object, float]:
-    """Likeness among neighbours, within a call, among calls of one length, and at one place in the call."""
-    values, lengths = np.concatenate(calls), [len(call) for call in calls]
-    call = np.repeat(np.arange(len(calls)), lengths)
-    place = np.concatenate([np.arange(length) for length in lengths])
+    With that goes the difference between long calls and short ones. Each score is the worst of any measure.
+    """
+    rows, lengths = np.concatenate(calls, axis=1), np.array([call.shape[1] for call in calls])
+    place = (
+        np.concatenate([np.arange(length) for length in lengths]) if whole_calls else np.arange(rows.shape[1])
+    )
     groups: dict[object, np.ndarray] = {span: np.cumsum(place % span == 0) for span in WINDOWS}
-    groups |= {"call": call, "length": np.repeat(lengths, lengths), "place": place}
-    scores = likeness(values, groups)
-    if np.array_equal(calls[0], calls[1]) and np.ptp(calls[0]):
-        scores["place"] = math.inf
+    if whole_calls:
+        groups |= {"call": np.cumsum(place == 0), "place": place}
+    each = [likeness(row, groups) for row in rows]
+    scores = {name: max(found[name] for found in each) for name in groups}
+    if whole_calls:
+        long = np.repeat(lengths > lengths.max() / 2, lengths)
+        for row in rows if not long.all() else []:
+            variance = max(
+                row[long].var(), row[~long].var()
+            )  # a sample with no rare event would understate it
+            scores["length"] = max(
+                scores.get("length", 0), _difference(row[long], row[~long], (variance, variance))
+            )
+        if len(calls) > 1 and np.array_equal(calls[0], calls[1]) and _events(calls[:1]) > 4:
+            scores["place"] = math.inf
     return scores
 
 
-def _memory(values: Array) -> float:
-    return max(likeness(values, {span: np.arange(len(values)) // span for span in WINDOWS}).values())
+def _difference(first: Array, second: Array, variances: tuple[float, float]) -> float:
+    """Between two means, in standard errors."""
+    if math.isclose(first.mean(), second.mean()):
+        return 0.0
+    error = math.sqrt(variances[0] / len(first) + variances[1] / len(second))
+    return float(abs(first.mean() - second.mean()) / error) if error else math.inf
 
 
-def _length_matters(point: Point) -> bool:
-    """Whether short calls have another mean than long ones, as when each call starts from an empty queue."""
+def _events(calls: list[Array]) -> int:
+    rows = np.concatenate(calls, axis=1)
+    return int(np.count_nonzero(rows != np.median(rows, axis=1, keepdims=True)))
 
-    def score(scale: int) -> float:
-        calls = {n: _calls(point, n, scale * count).reshape(-1, n) for n, count in LENGTHS.items()}
-        means = {length: np.array([late_mean(call) for call in each]) for length, each in calls.items()}
-        long, scores = means.pop(CALL), [0.0]
-        for length, short in means.items():
-            # Short calls that met no rare event would understate their own variance.
-            variance = max(short.var(ddof=1), calls[CALL].var() / length, long.var(ddof=1))
-            if error := math.sqrt(variance / len(short) + long.var(ddof=1) / len(long)):
-                scores.append(abs(short.mean() - long.mean()) / error)
-            elif short[0] != long[0]:
-                return math.inf
-        return max(scores)
 
-    return score(1) > SUSPECT and score(GROWTH) > SUSPECT
+def _length_score(point: Point, scale: int) -> float:
+    """How clearly short calls have another mean than long ones, as when each starts from an empty queue."""
+    calls = {
+        n: np.stack([point.excesses(point.observe(n)) for _ in range(scale * count)], axis=1)
+        for n, count in LENGTHS.items()
+    }
+    longest, scores = calls.pop(CALL), []
+    for n, each in calls.items():
+        for short, long, values in zip(late_mean(each), late_mean(longest), longest, strict=True):
+            variances = max(short.var(), values.var() / n, long.var()), long.var(ddof=1)
+            scores.append(_difference(short, long, variances))
+    return max(scores)

@@ -1,119 +1,108 @@
-"""Guidance over b: guess the boundary between infeasible and feasible, then prove both of its sides.
+"""The search over b: guess the boundary between infeasible and feasible, then prove both of its sides.
 
-A level's lead is the score by which it seems to lie on its side of the boundary, in standard errors.
+A level's lead is the number of standard errors by which it seems to lie on its side of the boundary.
 """
 
-from collections.abc import Iterator
+import math
 
-from fleetopt.certified.board import AROUND, Board
-from fleetopt.certified.survey import FINE
+from fleetopt.certified import claims
+from fleetopt.certified.claims import Moves
+from fleetopt.certified.levels import Level
+from fleetopt.certified.state import State
+from fleetopt.problem import rank_of
 
 MOVE_ON = 2.0  # the lead at which to bisect further; a wrong turn is cheap, as the bracket can move back
-CLAIM = 2.0  # the lead at which to stake a claim
-CLAIM_WITH_CONTROL = 3.0  # higher, since the best of many u flatters, and a lost stake slows the whole grid
-CLAIM_EARLY = 0.5  # once the other side is known, so that the long run that remains counts towards the proof
-# Early claims often lose their stake, so a level must first have taken this share of what the other side's
-# proof will cost: without a control, and with one, where that proof covers the whole grid.
-EARLY_EFFORT = {False: 0.75, True: 0.3}
-KEEP_GRID = 1.0  # under this lead a claim on the grid pauses, while the level's minimum is sought again
-GIVE_UP = -1.0  # a claim on one point is dropped, and gets back what is left of its stake
-CLEAR = 4.0  # a lead that more observations are unlikely to overturn
 DETOUR = 0.2  # the most of all observations that a level may take before its neighbours are known
-STARVED = 0.4  # an unsure side with less than this share of the other's observations gets a turn
-AROUND_CLAIMED = 0.15  # the share of a step that still seeks a better u while a claim is in doubt
-FEASIBLE_SHARE = 0.4  # of an allowance for narrowing: the other side has the whole grid to visit
-SCOUTING = 0.05  # of that allowance, to find out whether one level is worth a claim
+CLAIM = 2.0  # the lead at which a side is clear, and may be claimed
+CLAIM_EARLY = (
+    0.7  # the same once the other side is clear, so that the long run ahead counts towards the proof
+)
+CLAIM_AT_ONCE = 3.0  # under this lead claims often lose their stake, so a level must first have had
+EFFORT = 0.1  # this share of what the proofs will cost
+OUTDONE = 1.5  # a claim moves to a better control only if that saves this factor, since it starts again there
 
 
-def step(board: Board, most: float) -> None:
-    """Do one piece of work, of about `most` observations at most."""
-    levels = board.levels
-    left, right = board.bracket()
-    lead = {rank: sign * levels[rank].score for rank, sign in ((left, -1), (right, 1)) if board.is_open(rank)}
-    if left in lead and right in levels:
-        # The cheaper side may look infeasible only because it has not tried the u that works next door.
-        best, near = levels[right].guess.position, max(FINE, levels[right].width / 2)
-        if all(abs(best - position) > near for position in levels[left].points):
-            levels[left].draw(best, min(levels[left].used / 4, most))
-            return
-    unsure = [
-        rank for rank in lead if lead[rank] < MOVE_ON and levels[rank].used < DETOUR * board.survey.used
-    ]
-    if right - left == 1:
-        _settle(board, lead, right, most)
+def step(state: State) -> Moves[None]:
+    """Make one move towards the answer."""
+    levels, (left, right) = state.levels, state.bracket()
+    lead = {rank: sign * levels[rank].score for rank, sign in ((left, -1), (right, 1)) if state.is_open(rank)}
+    unsure = [rank for rank in lead if lead[rank] < MOVE_ON and levels[rank].spent < DETOUR * state.spent]
+    if left in lead and right in levels and (index := _untried(levels[left], levels[right])) is not None:
+        yield claims.look(levels[left], index, 0)
+        levels[left].update(now=True)
+    elif right - left == 1:
+        yield from _settle(state, lead, right)
     elif unsure:
-        board.explore(min(unsure, key=lead.__getitem__), most)
+        yield from claims.explore(levels[min(unsure, key=lead.__getitem__)])
     else:
-        board.visit(_next_rank(board, left, right))
+        yield from claims.visit(state, _next_rank(state, left, right))
 
 
-def _next_rank(board: Board, left: int, right: int) -> int:
+def _untried(level: Level, above: Level) -> int | None:
+    """A level may look infeasible only because it has not tried the control that works next door."""
+    return None if above.best in level.points or level.pursuit else above.best
+
+
+def _next_rank(state: State, left: int, right: int) -> int:
     """Bisect; but from a first guess, go outwards in steps that double."""
-    middle, hint = (left + right) // 2, board.survey.settings.first_b
+    middle, hint = (left + right) // 2, state.terms.settings.first_b
     if hint is None:
         return middle
-    problem = board.survey.sampler.problem
-    start = hint - problem.resources[0] if problem.seek == "smallest" else problem.resources[1] - hint
-    start = min(max(start, 0), board.size - 1)
+    start = min(max(rank_of(state.terms.sampler.problem, hint), 0), state.size - 1)
     if start <= left:
         return min(middle, 2 * left - start + 1)
     return max(middle, 2 * right - start - 1) if start >= right else start
 
 
-def _settle(board: Board, lead: dict[int, float], right: int, most: float) -> None:
-    """Work on one side of the boundary: the less certain one, unless the other is about to be proved."""
-    levels, survey = board.levels, board.survey
-    for rank, held in list(board.open.items()):
-        losing = levels[rank].score * (1 if held.claim.feasible else -1) < GIVE_UP
-        if rank not in lead or (losing and len(held.forecasts) == 1):
-            board.close(rank)
-    rank, other = min(lead, key=lead.__getitem__), max(lead, key=lead.__getitem__)
-    if lead[other] < CLAIM_WITH_CONTROL and levels[other].used < STARVED * levels[rank].used:
-        board.explore(other, most)
-        return
-    if right in lead and levels[right].claimed and lead[rank] > CLAIM:
-        rank = right
-    level, feasible = levels[rank], rank == right
-    if lead[rank] > _bar(board, rank, feasible, lead):
-        board.claim(rank, feasible)
-        if not feasible and survey.last:
-            board.advance(rank, min(max(2 * level.used, len(survey.grid) * survey.min_run), most))
-            return
-    around = AROUND if not level.claimed else AROUND_CLAIMED if level.score < CLAIM else 0.0
-    board.explore(rank, most, around)
+def _settle(state: State, lead: dict[int, float], right: int) -> Moves[None]:
+    """Work on the less certain side of the boundary or, once both are clear, on one claim after the other."""
+    for level in state.levels.values():
+        if level.pursuit and (level.rank not in lead or claims.doubted(level) or _outdone(level)):
+            state.close(level)
+    rank = min(lead, key=lead.__getitem__)
+    if lead[rank] >= CLAIM or (
+        rank != right and state.levels[rank].pursuit and right in lead and lead[right] >= CLAIM
+    ):
+        rank = max(lead, key=lambda rank: (state.levels[rank].pursuit is not None, rank))
+    level, feasible = state.levels[rank], rank == right
+    if level.pursuit is None and _worth_a_claim(state, level, feasible, lead):
+        claims.claim(state, level, feasible)
+    if feasible or level.pursuit is None:
+        yield from claims.second_opinion(level)
+    if level.pursuit is None or _seeking(level, level.pursuit.claim.feasible):
+        yield from claims.explore(level)
+    else:
+        yield from claims.advance(state, level)
 
 
-def _bar(board: Board, rank: int, feasible: bool, lead: dict[int, float]) -> float:
-    """The lead above which a side of the boundary is worth a claim."""
-    level, survey = board.levels[rank], board.survey
-    if level.claimed == feasible:
-        return KEEP_GRID if survey.last and not feasible else GIVE_UP
-    others = [other for other in lead if other != rank]
-    early = not survey.correlated and all(lead[other] > CLAIM for other in others)  # its errors are less sure
-    if early and (not survey.last or (feasible and level.claimed is None)):
-        rest = sum(board.expected_cost(other, not feasible) for other in others)
-        if level.used > EARLY_EFFORT[bool(survey.last)] * rest:
-            return CLAIM_EARLY
-    return CLAIM_WITH_CONTROL if survey.last else CLAIM
+def _worth_a_claim(state: State, level: Level, feasible: bool, lead: dict[int, float]) -> bool:
+    """Whether a side of the boundary is likely enough, for what a lost stake would cost."""
+    own, others = lead[level.rank], [state.levels[rank] for rank in lead if rank != level.rank]
+    if feasible and level.best not in level.points:
+        return False
+    if not feasible and own > CLAIM / 2:  # the claim's own tests will look at the other controls
+        own = level.against[level.best]
+    if own >= CLAIM_AT_ONCE or own < CLAIM_EARLY or _seeking(level, feasible):
+        return own >= CLAIM_AT_ONCE
+    if own < CLAIM and (state.terms.kind == "markov" or any(lead[other.rank] < CLAIM for other in others)):
+        return False
+    ahead = [(level, feasible), *((other, not feasible) for other in others)]
+    return level.spent > EFFORT * sum(claims.cost(state, *each, caution=-1) for each in ahead)
 
 
-def narrow(board: Board, allowance: float) -> Iterator[None]:
-    """While the boundary stays in doubt, prove the nearest level on each side that is cheap enough."""
-    survey, end = board.survey, board.survey.used + allowance
-    for feasible, sign, share in ((True, 1, FEASIBLE_SHARE), (False, -1, 1.0)):
-        stop, edge = survey.used + share * (end - survey.used), board.bracket()[feasible]
-        for distance in (2**power - 1 for power in range(board.size.bit_length() + 1)):
-            rank = min(max(edge + sign * distance, 0), board.size - 1)
-            if not board.is_open(rank) or survey.used >= stop:
-                break
-            level = board.visit(rank)
-            while abs(level.score) < CLEAR and level.used < SCOUTING * allowance and rank not in board.open:
-                board.explore(rank, board.max_step)
-            if sign * level.score < MOVE_ON:
-                continue
-            spare = stop - survey.used
-            if board.expected_cost(rank, feasible) + survey.long_run < spare:
-                board.claim(rank, feasible)
-                if (yield from board.pursue(rank, spare)):
-                    break
-    yield
+def _seeking(level: Level, feasible: bool) -> bool:
+    """Whether a claim should wait while a better control is sought."""
+    return feasible and level.lead(True) < claims.CLEAR and level.rival is not None
+
+
+def _outdone(level: Level) -> bool:
+    """Whether a new claim of feasibility at the best control would finish clearly sooner than the open one."""
+    claim, key = level.pursuit.claim, level.pursuit.key
+    if not claim.feasible or key == level.best:
+        return False
+    own, best = ((level.gaps(True)[:, index] / level.units[:, 0]).min() for index in (key, level.best))
+    doubt = max(
+        (level.sd[:, level.best] / level.units[:, 0]).max() - best, 0
+    )  # a gap is no smaller than its error
+    left = 1 - max(claim.log_wealth, 0) / (1 - math.log(claim.stake))
+    return bool((best + doubt) * math.sqrt(max(left, 0) / OUTDONE) > own + doubt)

@@ -1,151 +1,132 @@
 """What follows a complete certificate: a check of monotonicity in b, and the choice of u."""
 
-from collections.abc import Callable, Generator, Iterator
-from typing import Any, NamedTuple
+from typing import Any
+
+import numpy as np
 
 from fleetopt import checks
-from fleetopt.certified.board import LOOKS, Board
-from fleetopt.certified.boundary import CLEAR, MOVE_ON
-from fleetopt.certified.level import CAUTION, Level
-from fleetopt.certified.tactics import Forecast
-from fleetopt.problem import resource_at
-from fleetopt.sampling import BudgetSpent
+from fleetopt.certified import claims
+from fleetopt.certified.boundary import MOVE_ON
+from fleetopt.certified.claims import CLEAR, Moves
+from fleetopt.certified.levels import Level
+from fleetopt.certified.state import State
+from fleetopt.problem import Array
 
-PROBING = 0.05  # of the observations so far, for each other b that is checked
-SUSPECTS = 2  # long runs at such a b; if all short runs flatter, as after a slow start, more would never end
-WIDENING = 0.1  # of them, for each side of the range of feasible u
-LEAST_REFINING = 16  # glances at each grid point that refining may take, even after a very short search
+PROBING = 0.03  # of the observations so far, for each other b that is checked
+SUSPECTS = (
+    2  # long runs at such a b; if all short runs are biased, as after a slow start, more would never end
+)
+SUSPECT_RUN = 16  # pilot runs that make such a long run, at the least
+WIDENING = 0.03  # of the observations so far, for each side of the range of feasible u
+LEAST_REFINING = 16  # pilot runs at each control that refining may take, even after a very short search
 LOOKING = 0.3  # the most of what is left for refining that one round of looks may take
 PROVING = 0.7  # the most of it that a proof may be expected to take, since proofs often run over
 
 
-class Contradictions(NamedTuple):
-    """The ranks that spoke against monotonicity in b."""
-
-    cheaper: int | None = None  # it looks feasible, though a dearer one is proved infeasible
-    dearer: int | None = None  # it looks infeasible, though a cheaper one is proved feasible
-    failed: tuple[int, ...] = ()  # values of b at which the simulator failed, so that they went unchecked
-
-
-def check_monotonicity(board: Board) -> Generator[None, None, Contradictions]:
-    """Look at the next dearer b, and at cheaper ones in steps that double from either end."""
-    certificate, survey = board.certificate, board.survey
-    top, steps = certificate.infeasible, [2**power for power in range(board.size.bit_length())]
+def ranks_to_check(state: State) -> list[int]:
+    """Cheaper ranks in steps that double from either end, the next more costly one, and those already tried."""
+    top, answer = state.certificate.infeasible, state.certificate.feasible
+    steps = [2**power for power in range(state.size.bit_length())]
     below = {rank for step in steps for rank in (top - step, top // (2 * step)) if 0 <= rank < top}
-    above = {
-        rank for rank in [certificate.feasible + 1, *board.levels] if certificate.feasible < rank < board.size
-    }
-    allowance, failed = PROBING * survey.used, []
-    found: dict[bool, int] = {}
-    for rank in sorted(below | above):
-        try:
-            contradicts = _looks(board, rank, feasible=rank in below, allowance=allowance)
-        except BudgetSpent:
-            break
-        except Exception:  # many models are not meant for the far end of their range
-            if survey.given_bounds:
-                raise
-            failed.append(resource_at(survey.sampler.problem, rank))
-            continue
-        if contradicts:
-            found.setdefault(rank in below, rank)
-        yield
-    return Contradictions(found.get(True), found.get(False), tuple(failed))
+    tried = [-1, *sorted(rank for rank, level in state.levels.items() if rank <= top and level.fitted_at)]
+    if len(tried) > 2:  # if the risk is lowest at some cheaper b, close in on that dip from both sides
+        dip = min(range(1, len(tried)), key=lambda i: (state.levels[tried[i]].mean.max(axis=0).min(), -i))
+        below |= {(tried[dip] + tried[dip + side] + (side < 0)) // 2 for side in (-1, 1) if tried[dip] < top}
+    return sorted(below | {rank for rank in [answer + 1, *state.levels] if answer < rank < state.size})
 
 
-def _looks(board: Board, rank: int, feasible: bool, allowance: float) -> bool:
-    """Whether a level is clearly feasible, or clearly not. Short runs raise a suspicion, and a long one judges."""
-    level, survey, sign = board.visit(rank), board.survey, 1 if feasible else -1
-    while abs(level.score) < MOVE_ON and level.used < allowance:
-        board.explore(rank, board.max_step)
-    while not feasible and -level.score > MOVE_ON and level.used < len(survey.grid) * survey.glance:
-        board.explore(rank, board.max_step)  # it may have missed its best u
-    for _ in range(SUSPECTS):
-        if sign * level.score <= MOVE_ON:
+def contradicts(state: State, rank: int, allowance: float) -> Moves[bool]:
+    """Whether a level is clearly on the wrong side. Short runs raise a suspicion, and a long one judges."""
+    level, terms = (yield from claims.visit(state, rank)), state.terms
+    feasible = rank < state.certificate.infeasible  # which is what it should not be
+    while abs(level.score) < MOVE_ON and level.spent < allowance:
+        yield from claims.explore(level)
+    if not feasible:  # it may have missed its best control
+        nearness = terms.grid.distances(state.shown_feasible()[:1])[:, 0]
+        for index in nearness.argsort(kind="stable").tolist():
+            if index not in level.points and level.score < -MOVE_ON:
+                yield claims.look(level, index, 0)
+    length = max(terms.long_run(terms.exact(terms.outputs[0], feasible)), SUSPECT_RUN * terms.pilot)
+    end = level.drawn + SUSPECTS * length
+    while level.lead(not feasible) < -MOVE_ON / 2:
+        drawn = level.drawn_at(best := level.best)
+        if drawn >= length:
+            wrong = level.gaps(False)[:, best] / level.sd[:, best]
+            return bool(wrong.max() < -CLEAR if feasible else level.lead(True) < -CLEAR)
+        if level.drawn >= end:
             break
-        best = level.point(level.guess.position)
-        if (missing := max(survey.long_run, LOOKS * survey.glance) - best.total.drawn) > 0:
-            level.draw(best.position, missing)
-        lead = sign * (survey.threshold(not feasible) - best.total.mean)
-        if lead > CLEAR * best.error and sign * level.score > CLEAR:
-            return True
+        yield claims.look(level, best, min(drawn, length - drawn))
+        level.update(now=True)
     return False
 
 
-def price(cost: Callable[[Any, int], float], u: float, b: int) -> float:
-    return checks.real(f"cost({u:.6g}, {b})", cost(u, b))
+def prices(state: State, b: int, indices: Any) -> Array:
+    """The problem's `cost` at these controls."""
+    grid, cost = state.terms.grid, state.terms.sampler.problem.cost
+    assert cost is not None
+    return np.array(
+        [checks.real(f"cost({grid.values[i]!r}, {b})", cost(grid.control(i), b)) for i in indices]
+    )
 
 
-def cheapen(board: Board, cost: Callable[[Any, int], float]) -> Iterator[None]:
-    """Look ever closer at the cheaper u that are not ruled out, and prove the cheapest that is affordable."""
-    survey, certificate, rank = board.survey, board.certificate, board.certificate.feasible
-    level, threshold = board.levels[rank], survey.threshold(True)
-    least = LEAST_REFINING * len(survey.grid) * survey.glance
-    end = survey.used + survey.settings.refine * max(survey.used, least)
-    prices = {position: price(cost, survey.control(position), level.b) for position in survey.grid}
-    untried, effort = sorted(prices, key=prices.__getitem__), 2 * survey.glance
-
-    def hopeful(position: int) -> bool:
-        point = level.points.get(position)
-        return prices[position] < best and (
-            not point or point.total.mean - CAUTION * point.error <= threshold
-        )
-
-    def affordable(position: int, spare: float) -> bool:
-        forecast, first = _forecast(level, position), certificate.upper_bounds[0]
-        needed = board.expected_cost(rank, True, {position: forecast})
-        if survey.correlated and first.observations > 2 * survey.long_run and forecast.gap > 0:
-            # The forecast knows nothing of unseen spells, and the first proof shows what they cost.
-            needed = max(needed, first.observations * (threshold - first.estimate) / forecast.gap)
-        return max(needed, survey.long_run) <= PROVING * spare
-
-    while (spare := end - survey.used) > 0:
-        best = min(price(cost, bound.u, level.b) for bound in certificate.upper_bounds)
-        if not (candidates := list(filter(hopeful, untried))):
-            return
-        choice = next((p for p in candidates if p in level.points and affordable(p, spare)), None)
-        missing = {p: n for p in candidates if (n := effort - level.point(p).total.drawn) > 0}
-        looks = sum(missing.values())
-        harmless = choice is None or affordable(choice, spare - looks)
-        if choice != candidates[0] and looks <= LOOKING * spare and harmless:
-            for position, n in missing.items():
-                level.draw(position, n)
-                yield
+def cheapen(state: State, level: Level, spent: float) -> Moves[None]:
+    """Look ever closer at the cheaper controls that are not ruled out, and prove the cheapest that is affordable."""
+    terms = state.terms
+    least = LEAST_REFINING * terms.grid.size * terms.pilot * level.price
+    end = spent + terms.settings.refine * max(spent, least)
+    price, effort = prices(state, level.b, range(len(terms.grid.values))), terms.pilot
+    untried = price.argsort(kind="stable").tolist()
+    while (spare := end - state.spent) > 0:
+        level.update(now=True)
+        best = price[state.shown_feasible()].min()
+        hopeful, affordable = (_cost(state, level, caution) <= PROVING * spare for caution in (-2, 1))
+        candidates = [index for index in untried if price[index] < best and hopeful[index]]
+        choice = next((index for index in candidates if index in level.points and affordable[index]), None)
+        rivals = candidates if choice is None else candidates[: candidates.index(choice)]
+        missing = {index: n for index in rivals if (n := effort - level.drawn_at(index)) > 0}
+        if rivals and sum(missing.values()) * level.price <= LOOKING * spare:
+            for index, n in missing.items():
+                yield claims.look(level, index, n)
             effort *= 2
         elif choice is None:
             return
         else:
             untried.remove(choice)
-            board.stake(rank, True, {choice: _forecast(level, choice)})
-            # Beside a cliff short runs flatter, so the forecast is made again before the rest is spent.
-            proved = yield from board.pursue(rank, max(LOOKING * spare, survey.long_run))
-            if not proved and affordable(choice, spare):
-                yield from board.pursue(rank, end - survey.used)
-            board.close(rank)
+            state.open(level, True, [choice])
+            # Beside a cliff short runs look too good, so the cost is judged again before the rest is spent.
+            if (
+                not (yield from claims.pursue(state, level, LOOKING * spare))
+                and _cost(state, level, 1)[choice] <= spare
+            ):
+                yield from claims.pursue(state, level, end - state.spent)
+            state.close(level)
 
 
-def widen(board: Board, start: float) -> Iterator[None]:
-    """Show more of the grid feasible, outwards from the returned u, while that is cheap."""
-    survey, certificate, rank = board.survey, board.certificate, board.certificate.feasible
-    level, allowance, origin = board.levels[rank], WIDENING * survey.used, survey.position(start)
-    shown = {bound.u for bound in certificate.upper_bounds}
-    for side in ([p for p in survey.grid if p > origin], [p for p in survey.grid[::-1] if p < origin]):
-        end = survey.used + allowance
-        for position in (p for p in side if survey.control(p) not in shown):
-            expected, spare = {position: _forecast(level, position)}, end - survey.used
-            # A Markov model may have rare spells at this u and none at the last, so it gets a long run.
-            least = survey.long_run if survey.correlated else 0
-            if max(board.expected_cost(rank, True, expected), least) > spare:
+def widen(state: State, level: Level, start: int, spent: float) -> Moves[None]:
+    """Show more of a scalar's grid feasible, outwards from the returned u, while that is cheap."""
+    grid = state.terms.grid
+    above = [index for index in range(grid.size) if grid.values[index] > grid.values[start]]
+    below = [index for index in reversed(range(grid.size)) if grid.values[index] < grid.values[start]]
+    for side in (above, below):
+        end, shown = state.spent + WIDENING * spent, set(state.shown_feasible())
+        expected = _cost(state, level, 1, decisive=False)
+        for index in (index for index in side if index not in shown):
+            if expected[index] > end - state.spent:
                 break
-            board.stake(rank, True, expected, decisive=survey.correlated)
-            if not (yield from board.pursue(rank, spare)):
+            state.open(level, True, [index])
+            # A Markov model may have congested periods at this u and none at the last, so it gets a long run.
+            level.pursuit.decisive = state.terms.kind == "markov"
+            if not (yield from claims.pursue(state, level, end - state.spent)):
                 break
-        board.close(rank)
+        state.close(level)
 
 
-def _forecast(level: Level, position: int) -> Forecast:
-    """A cautious forecast for a claim of feasibility, from the points nearby unless its own run disagrees."""
-    own, (mean, error, variance) = level.points.get(position), level.pooled(position)
-    if own and (own.error <= error or abs(own.total.mean - mean) > CAUTION * own.error):
-        mean, error, variance = own.total.mean, own.error, own.total.variance
-    return Forecast(level.survey.threshold(True) - mean - error, error, variance)
+def _cost(state: State, level: Level, caution: float, decisive: bool = True) -> Array:
+    """What it would take to prove each control feasible."""
+    each = claims.costs(state, level, True, caution, decisive or state.terms.kind == "markov")
+    first = next(each for each in state.proved if each.level is level and each.claim.feasible)
+    test, gaps = first.tactics[first.key][0].test, level.gaps(True)[0] - caution * level.sd[0]
+    if state.terms.kind == "markov" and test.drawn > 2 * state.terms.long_run(False):
+        # The belief knows nothing of unseen congested periods, and the first proof shows what they cost.
+        each = np.maximum(each, level.price * test.drawn * test.mean / np.maximum(gaps, 1e-100))
+    return each

@@ -1,34 +1,31 @@
 """All that the exact guarantee rests on: a betting test, claims made of such tests, and their account."""
 
 import math
-from collections.abc import Iterable
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
+from fleetopt.outputs import Column, Measure
 from fleetopt.problem import Array
-from fleetopt.result import Bound
 
-MOST_AT_RISK = 0.9  # of the wealth, on one observation; any share under 1 keeps the wealth positive
-FIRST_SHARE = 0.6  # of the account, on one claim: most searches lose no stake, and few lose more than one
+MOST_AT_RISK = 0.97  # of the wealth, on one observation; any share under 1 keeps the wealth positive
+FIRST_SHARE = 0.75  # of the account, on one claim: most searches lose no stake, and few lose more than one
 HALVED_AFTER = 4  # lost stakes halve that share, so that the account shrinks slowly and never runs out
 
 
-class Test(Protocol):
-    """The evidence at one (u, b), from gains: by how much each observation lay on the claimed side."""
+def excess(column: Column, threshold: float) -> Array:
+    """Values whose mean is at most 0 exactly if the measure is at or under the threshold."""
+    return column.values - (threshold if column.denominators is None else threshold * column.denominators)
 
-    drawn: int
 
-    @property
-    def mean(self) -> float: ...
-    @property
-    def log_wealth(self) -> float: ...
-    def margin(self) -> float | None:
-        """A lower confidence bound on the mean gain, once the test is passed."""
+def worst_loss(measure: Measure, ratio: bool, threshold: float, feasible: bool) -> float:
+    """The most by which the bounds let one `excess` lie on the wrong side of 0. It may be infinite."""
+    allowed = [threshold * max(end, 0) for end in measure[2:]] if ratio and threshold else [threshold]
+    return measure.high - min(allowed) if feasible else max(allowed) - measure.low
 
 
 class Wealth:
-    """A gambler's wealth, which starts at 1 and is multiplied by ``1 + bet * gain`` at each observation.
+    """An e-process: it starts at 1 and is multiplied by ``1 + bet * gain`` at each observation.
 
     If the claim is false, the mean gain is at most 0. The wealth is then a nonnegative supermartingale, and
     by Ville's inequality it ever reaches ``1 / stake`` with probability at most `stake`.
@@ -68,43 +65,44 @@ class Wealth:
         return 0.0 if spare == math.inf else spare / (self.total_slope + spare * self.steepest)
 
 
-class Claim:
-    """At one b, G is at or under a threshold (`feasible`), or over it, at every one of some controls.
+class Test(Protocol):
+    """The evidence from gains: by how much each observation lay on the claimed side."""
 
-    If that is false, it is false at one particular control, and the test there must be passed wrongly. So
-    every control is tested at the whole stake, with no correction for their number.
+    drawn: int
+
+    @property
+    def mean(self) -> float:
+        """The mean gain."""
+
+    @property
+    def log_wealth(self) -> float:
+        """The logarithm of the e-value."""
+
+    def margin(self) -> float | None:
+        """A lower confidence bound on the mean gain, once the test is passed."""
+
+
+class Claim:
+    """At one b, some control meets every limit (`feasible`), or every control fails one.
+
+    "Feasible" names its control, and has a test for each measure. "Infeasible" has a test for each control,
+    whose every bet is on a measure chosen before the draw. A false claim is thus false in one particular test,
+    which must be passed wrongly. So each test has the whole stake, with no correction for their number.
     """
 
-    def __init__(
-        self, b: int, controls: Iterable[float], feasible: bool, threshold: float, stake: float
-    ) -> None:
-        self.b, self.feasible, self.threshold, self.stake = b, feasible, threshold, stake
-        self.tests: dict[float, Test | None] = dict.fromkeys(controls)
-
-    def gain(self, value: float) -> float:
-        return self.threshold - value if self.feasible else value - self.threshold
-
-    def value(self, gain: float) -> float:
-        return self.threshold - gain if self.feasible else self.threshold + gain
-
-    def gains(self, values: Array) -> Array:
-        return self.threshold - values if self.feasible else values - self.threshold
+    def __init__(self, rank: int, feasible: bool, stake: float, parts: list[Any]) -> None:
+        self.rank, self.feasible, self.stake = rank, feasible, stake
+        self.tests: dict[Any, Test | None] = dict.fromkeys(parts)  # None until its first observation
 
     @property
     def log_wealth(self) -> float:
         """That of the poorest test. A test that has not begun has a wealth of 1."""
         return min(test.log_wealth if test else 0.0 for test in self.tests.values())
 
-    def proof(self) -> tuple[Bound, ...]:
-        """A bound at each control if all tests are passed, and otherwise nothing."""
-        bounds = []
-        for u, test in sorted(self.tests.items()):
-            if test is None or (margin := test.margin()) is None:
-                return ()
-            estimate, end = self.value(test.mean), self.value(margin)
-            ends = (-math.inf, max(end, estimate)) if self.feasible else (min(end, estimate), math.inf)
-            bounds.append(Bound(self.b, u, estimate, *ends, test.drawn))
-        return tuple(bounds)
+    @property
+    def passed(self) -> bool:
+        """Whether every test is."""
+        return all(test and test.margin() is not None for test in self.tests.values())
 
 
 class Account:
@@ -122,14 +120,17 @@ class Account:
 
     @property
     def next_stake(self) -> float:
+        """What `stake` would take now."""
         return self.balance * FIRST_SHARE / (1 + self.stakes_lost / HALVED_AFTER)
 
     def stake(self) -> float:
+        """Take the stake of a new claim."""
         amount = self.next_stake
         self.balance -= amount
         return amount
 
     def refund(self, stake: float, log_wealth: float = 0.0) -> None:
+        """Take back what is left of the stake of a claim that has ended."""
         share = math.exp(min(log_wealth, 0.0))
         self.balance += stake * share
         self.stakes_lost += 1 - share
@@ -139,23 +140,22 @@ class Certificate:
     """What is proved: the answer lies among the ranks above `infeasible`, up to and including `feasible`."""
 
     def __init__(self, size: int, risk: float) -> None:
-        self.account = Account(risk)
-        self.infeasible, self.feasible = -1, size
-        self.lower_bounds: tuple[Bound, ...] = ()
-        self.upper_bounds: list[Bound] = []
+        self.size, self.account = size, Account(risk)
+        self.keep([])
 
     @property
     def complete(self) -> bool:
+        """Whether one answer is left. It may be `size`, which means that no b is feasible."""
         return self.feasible - self.infeasible == 1
 
-    def close(self, rank: int, claim: Claim, proved: bool) -> None:
+    def close(self, claim: Claim, proved: bool) -> None:
         """End a claim. If it is to count as proved, all its tests must be passed."""
         self.account.refund(claim.stake, claim.log_wealth)
-        if not (proved and (bounds := claim.proof())):
-            return
-        if not claim.feasible:
-            self.infeasible, self.lower_bounds = rank, bounds
-        elif rank == self.feasible:
-            self.upper_bounds += bounds
-        else:
-            self.feasible, self.upper_bounds = rank, list(bounds)
+        if proved and claim.passed:
+            self.keep([*self.proved, claim])
+
+    def keep(self, proved: list[Claim]) -> None:
+        """Let these claims stand. To withdraw one that was proved is always safe."""
+        self.proved = proved
+        self.infeasible = max((claim.rank for claim in proved if not claim.feasible), default=-1)
+        self.feasible = min((claim.rank for claim in proved if claim.feasible), default=self.size)

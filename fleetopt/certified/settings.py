@@ -2,25 +2,31 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
 from fleetopt import checks
-from fleetopt.problem import MAX_RESOURCE
-from fleetopt.sampling import Sampler
+from fleetopt.controls import MAX_CONTROLS
+from fleetopt.problem import MAX_RESOURCE, Problem
 
-if TYPE_CHECKING:
-    from fleetopt.certified.search import CertifiedSearch
+
+class DefaultGrid(int):
+    """The points of a scalar's grid, when the user has not chosen them. A vector then gets fewer."""
+
+
+DEFAULT_GRID = DefaultGrid(101)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Certified:
-    """Settings of the certified method, for a scalar u or none.
+    """Settings of the certified method.
 
     Parameters
     ----------
-    grid : int
+    grid : int, or one for each coordinate
         The evenly spaced values of u, ends included, at which the next cheaper b must be shown
-        infeasible. A feasible range narrower than their spacing can be missed.
+        infeasible. A feasible range narrower than their spacing can be missed. By default a scalar has
+        101, and a vector of 2, 3 or 4 coordinates has 21, 11 or 5 on each; a longer vector needs this
+        setting. The whole grid may have at most 100,001 points. `Choices` ignore it.
     patience : int
         Without a `budget`, the observations after which a question is left as too close to call.
     replication_patience : int
@@ -43,6 +49,9 @@ class Certified:
     refine : float
         With a `cost`, the search for a cheaper u may take this many times the observations that
         certifying b took.
+    observation_cost : callable, optional
+        ``observation_cost(b)`` says for how many, at least 1, an observation at b counts against the
+        patience or the budget. It suits a model that is slower at some b than at others.
 
     References
     ----------
@@ -55,28 +64,33 @@ class Certified:
     Sampling", arXiv:1806.00973.
     """
 
-    grid: int = 101
+    grid: Any = DEFAULT_GRID
     patience: int = 50_000_000
     replication_patience: int = 100_000
     min_run: int | None = None
     long_run: int | None = None
     jump: float = 0.0
     first_b: int | None = None
-    first_u: Callable[[int], float] | None = None
+    first_u: Callable[[int], Any] | None = None
     refine: float = 1.0
+    observation_cost: Callable[[int], float] | None = None
 
     def __post_init__(self) -> None:
         def optional(name: str, low: int) -> int | None:
             value = getattr(self, name)
             return None if value is None else checks.whole(name, value, low)
 
+        def points(count: Any) -> int:
+            return count if isinstance(count, DefaultGrid) else checks.whole("grid", count, 2, MAX_CONTROLS)
+
         checks.real("jump", self.jump, 0)
         checks.real("refine", self.refine, 0)
-        if self.first_u is not None and not callable(self.first_u):
-            raise ValueError(f"first_u must be a function of b, not {self.first_u!r}")
+        for name in ("first_u", "observation_cost"):
+            if (hint := getattr(self, name)) is not None and not callable(hint):
+                raise ValueError(f"{name} must be a function of b, not {hint!r}")
         checks.store(
             self,
-            grid=checks.whole("grid", self.grid, 2, 100_001),
+            grid=tuple(map(points, self.grid)) if isinstance(self.grid, tuple | list) else points(self.grid),
             patience=checks.whole("patience", self.patience, 1),
             replication_patience=checks.whole("replication_patience", self.replication_patience, 1),
             min_run=optional("min_run", 16),
@@ -84,7 +98,10 @@ class Certified:
             first_b=optional("first_b", -MAX_RESOURCE),
         )
 
-    def _start(self, sampler: Sampler, confidence: float, tolerance: float = 0.0) -> "CertifiedSearch":
-        from fleetopt.certified.search import CertifiedSearch
-
-        return CertifiedSearch(self, sampler, confidence, tolerance)
+    def cap(self, problem: Problem) -> int:
+        """The observations that a search may take without a budget."""
+        return (
+            min(self.patience, self.replication_patience)
+            if problem._kind == "replications"
+            else self.patience
+        )

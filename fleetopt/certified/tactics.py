@@ -1,155 +1,202 @@
-"""Guidance for a claim's test at one point: how much to draw next, and how much to bet on it."""
+"""One test of a claim, for independent or for Markov output: how much to draw, and how much to bet."""
 
 import math
-from typing import NamedTuple
+from typing import Any
 
-from fleetopt.certified.bounds import Correlated, Mixture
-from fleetopt.certified.level import Level
-from fleetopt.certified.points import Point
+import numpy as np
+
+from fleetopt.certified import proof
+from fleetopt.certified.correlated import Mixture
+from fleetopt.certified.levels import Level
 from fleetopt.certified.proof import MOST_AT_RISK, Claim, Wealth
-from fleetopt.problem import Array
+from fleetopt.outputs import Column
 
-STRETCH = 1.3  # without bounds, the next observation may lie this much further out than the furthest so far
-PRIOR_RUN = 8  # the level's variance counts as this many observations of a point's own
+STRETCH = (
+    1.3  # without bounds, the next observation may lie this much further out than the furthest of very many
+)
+SPARE = 4  # an approximate test bets to reach its target at most this many times over in its least length
+BEND = 0.15  # the share by which a control's excess may differ from what its neighbours suggest
 TUNING = 1 / 6  # of the expected length of a run; the mixture boundary is then tightest at that length
-SPELL_CAP = 20  # a borrowed spell may stretch a run to about five times this many long runs, and no further
+SPELL_CAP = 20  # a congested period seen elsewhere may stretch a run to about five times this many long runs
 
 
-class Forecast(NamedTuple):
-    """What guidance expects of the gains at a point: their mean, its standard error, and their variance."""
-
-    gap: float
-    error: float
-    variance: float
+def observations_needed(gap: Any, variance: Any, worst: Any, stake: float) -> Any:
+    """Roughly how many observations show that gains have a positive mean, if it is `gap`."""
+    gap = np.maximum(gap, 1e-100)
+    return (1 - math.log(stake)) * np.maximum(2 * variance / gap, worst / MOST_AT_RISK) / gap
 
 
-def reach(level: Level, point: Point, mean: float, upward: bool, stretch: float = STRETCH) -> float:
-    """How far above, or below, its mean an observation at a point is assumed to lie."""
-    survey = level.survey
-    seen = max(level.highest(survey.threshold(True)), point.highest) - mean if upward else mean - level.lowest
-    assumed = max(stretch * seen, point.unseen(upward), survey.settings.jump)
-    return min(assumed, room(survey.bounds, mean, upward))
-
-
-def room(bounds: tuple[float, float] | None, value: float, upward: bool) -> float:
-    return math.inf if bounds is None else bounds[1] - value if upward else value - bounds[0]
-
-
-def observations_needed(gap: float, variance: float, reach: float, risk: float) -> float:
-    """Roughly how many observations show that a mean lies `gap` from the threshold."""
-    if gap <= 0:
-        return math.inf if variance or reach else 0.0
-    return (math.log(1 / risk) + 1) * 2 * (variance / gap + reach) / gap
-
-
-def best_bet(gap: float, variance: float, lean: float) -> float:
+def best_bet(gap: float, variance: float, skew: float) -> float:
     """The bet that grows wealth fastest, for gains that take two values with this mean and variance.
 
-    `lean` is how much further the lower value lies from the mean than the higher one.
+    `skew` is how much further the lower value lies from the mean than the higher one.
     """
-    loss = lean / 2 + math.sqrt(lean**2 / 4 + variance) - gap
-    return gap / (loss * (gap + variance / (loss + gap))) if loss > 0 else math.inf
+    loss = skew / 2 + math.sqrt(skew**2 / 4 + variance) - gap
+    return gap / (loss * (gap + variance / (loss + gap))) if loss > 0 < gap else math.inf
 
 
-def positive_mean(mean: float, error: float) -> float:
-    """The mean of a normal belief, given that its value is positive, as a claim supposes."""
-    if not 0 < error < math.inf:
-        return max(mean, 0.0)
-    z = max(mean / error, -30)  # erfc underflows further down
-    return error * (z + math.sqrt(2 / math.pi) * math.exp(-z * z / 2) / math.erfc(-z / math.sqrt(2)))
+def gain_to_bet_on(mean: float, error: float) -> float:
+    """The mean of a normal belief given that it is positive, as a claim supposes; but less if that is unlikely."""
+    z = max(mean / error, -4)
+    if z > 8:
+        return mean
+    chance = math.erfc(-z / math.sqrt(2)) / 2
+    return error * (z + math.exp(-z * z / 2) / math.sqrt(2 * math.pi) / chance) * min(2 * chance, 1)
 
 
-class Betting:
-    """For independent observations. Given bounds the test is exact; otherwise `reach` stands in for them."""
+class Tactic:
+    """The test at one control, of one measure or, if `measure` is None, of whichever looks worst."""
 
-    def __init__(self, level: Level, point: Point, claim: Claim) -> None:
-        self.level, self.point, self.claim = level, point, claim
+    test: Any
+    exact = False
+    least: int  # the length that the test must reach
+
+    def __init__(self, level: Level, claim: Claim, index: int, measure: int | None) -> None:
+        self.level, self.feasible, self.index, self.chosen = level, claim.feasible, index, measure
+        self.sign = -1 if claim.feasible else 1  # turns an excess into a gain
+        self.measure = self._worst_measure()
+
+    def plan(self) -> float:
+        """Prepare for the next draw, and return how many observations are worth drawing at once."""
+        raise NotImplementedError
+
+    def take(self, columns: list[Column]) -> None:
+        """Test the observations that were drawn after `plan`."""
+        raise NotImplementedError
+
+    def review(self, spell: float = 0.0) -> None:
+        """Allow for the rare events that have come to light, here or elsewhere."""
+        raise NotImplementedError
+
+    def _gains(self, columns: list[Column]) -> Any:
+        threshold = self.level.terms.outputs[self.measure].thresholds[self.feasible]
+        return self.sign * proof.excess(columns[self.measure], threshold)
+
+    def _worst_measure(self) -> int:
+        level, index = self.level, self.index
+        if self.chosen is not None or len(level.mean) == 1:
+            return self.chosen or 0
+        return int(
+            (
+                (level.mean[:, index] + level.slack[:, index]) / np.sqrt(level.noise[:, index] + 1e-300)
+            ).argmax()
+        )
+
+    def _forecast(self) -> tuple[float, float, float]:
+        """The mean excess, its standard error, and the variance of one observation."""
+        level, at = self.level, (self.measure, self.index)
+        mean, error, variance = level.mean.item(at), level.sd.item(at), level.noise.item(at)
+        point = level.points.get(self.index)
+        if point and (news := point.drawn - level.had[self.index]):  # drawn since the belief was renewed
+            doubt = error**2 + (BEND * mean) ** 2
+            trust = doubt / (doubt + variance / news + 1e-300)
+            mean += trust * (point.series[self.measure].tally.mean - mean)
+        return mean, error, variance
+
+    def _reach(self, mean: float, stretch: float) -> float:
+        """How far from the mean excess, against the claim, an observation is assumed to lie."""
+        level, upward = self.level, self.feasible
+        output, seen = (
+            level.terms.outputs[self.measure],
+            self.sign * (mean - level.extremes[self.measure][upward]),
+        )
+        unseen = output.jumps[upward]
+        if point := level.points.get(self.index):
+            series = point.series[self.measure]
+            seen = max(seen, series.highest - mean if upward else mean - series.lowest)
+            unseen = max(unseen, series.unseen(upward))
+        return min(max(stretch * seen, unseen, 0.0), output.worst_loss[upward] + self._gap(mean))
+
+    def _gap(self, mean: float) -> float:
+        return self.level.slack.item(self.measure, self.index) + self.sign * mean
+
+
+class Betting(Tactic):
+    """For independent observations. Given a bound the test is exact; otherwise `_reach` stands in for it."""
+
+    def __init__(self, level: Level, claim: Claim, index: int, measure: int | None) -> None:
+        super().__init__(level, claim, index, measure)
         self.test = Wealth(claim.stake, strict=not claim.feasible)
         self.bet = self.worst = 0.0
-        self.boldest = 0.0  # the largest bet behind the present winnings
+        self.boldest: dict[int, float] = {}  # by measure, the largest bet behind the present winnings
 
-    def plan(self, forecast: Forecast) -> float:
-        """Choose the next bet, and return the least that the test should need at that bet."""
-        survey, claim, test, total = self.level.survey, self.claim, self.test, self.point.total
-        if survey.exact and test.margin() is not None:
+    @property
+    def exact(self) -> bool:  # type: ignore[override]
+        """Whether no bet rested on an assumed bound."""
+        terms = self.level.terms
+        return all(terms.exact(terms.outputs[k], self.feasible) for k in self.boldest or [self.measure])
+
+    def plan(self) -> float:
+        level, test = self.level, self.test
+        if test.margin() is not None and self.exact:
             self.bet = 0.0
             return 0.0
-        gap, error, variance = forecast
-        if total.count > 1:
-            variance += (total.variance - variance) * total.count / (total.count + PRIOR_RUN)
-        if test.drawn:
-            weight = error**2 / (error**2 + variance / test.drawn) if variance else 1.0
-            gap, error = gap + weight * (test.mean - gap), error * math.sqrt(1 - weight)
-        gap = positive_mean(gap, error)
-        self.worst = self._worst(claim.value(gap), STRETCH)
-        model = self.point if total.count >= self.level.longest.total.count / 2 else self.level.longest
-        lean = 2 * claim.gain(model.total.mean) - claim.gain(model.lowest) - claim.gain(model.highest)
-        self.bet = best_bet(gap, variance, max(lean, 0.0))
-        self.bet = min(self.bet, MOST_AT_RISK / self.worst) if self.worst > 0 else math.inf
+        self.measure = self._worst_measure()
+        output, (mean, error, variance) = level.terms.outputs[self.measure], self._forecast()
+        gap = gain_to_bet_on(self._gap(mean), error)
+        exact = level.terms.exact(output, self.feasible)
+        self.worst = (
+            output.worst_loss[self.feasible]
+            if exact
+            else self._reach(mean, STRETCH + 2 / math.sqrt(level.drawn)) - self._gap(mean)
+        )
+        series = (level.points.get(self.index) or level.points[level.longest]).series[self.measure]
+        skew = self.sign * (2 * series.tally.mean - series.lowest - series.highest)
+        self.bet = (
+            min(best_bet(gap, variance, max(skew, 0.0)), MOST_AT_RISK / self.worst)
+            if self.worst > 0
+            else math.inf
+        )
+        if not exact:  # the run must be long anyway, so a bolder bet would only risk the stake
+            self.bet = min(self.bet, SPARE * test.target / (self.least * gap))
         # Without noise the wealth would grow at this rate; with it, at half the rate or more.
-        growth = math.log1p(self.bet * gap) if gap else 0.0
-        needed = (test.target - test.log_wealth) / growth if 0 < growth < math.inf else 0.0
-        return needed
+        growth = math.log1p(self.bet * gap)
+        return (test.target - test.log_wealth) / growth if 0 < growth < math.inf else 0.0
 
-    def call(self, n: int) -> Array:
-        values = self.level.call(self.point, n)
-        self.test.play(self.claim.gains(values), self.bet, self.worst)
-        self.boldest = max(self.boldest, self.bet)
-        return values
+    def take(self, columns: list[Column]) -> None:
+        self.test.play(self._gains(columns), self.bet, self.worst)
+        self.boldest[self.measure] = max(self.boldest.get(self.measure, 0.0), self.bet)
 
-    def review(self, spell: float) -> None:
-        """Void the winnings if an observation seen since, here or nearby, would have ruined an earlier bet."""
-        worst = self._worst(self.point.total.mean, stretch=1.0)
-        if worst > 0 and self.boldest * worst > 1:
+    def review(self, spell: float = 0.0) -> None:
+        """Void the winnings if an observation seen since would have ruined an earlier bet."""
+        if self.exact:
+            return
+        mean = self.level.points[self.index].series[self.measure].tally.mean
+        worst = self._reach(mean, stretch=1.0) - self._gap(mean)
+        if worst > 0 and self.boldest.get(self.measure, 0.0) * worst > 1:
             self.test.forfeit()
-            self.boldest = 0.0
-
-    def _worst(self, mean: float, stretch: float) -> float:
-        """The greatest loss that one observation can bring."""
-        survey, claim = self.level.survey, self.claim
-        if survey.exact:
-            return room(survey.bounds, claim.threshold, claim.feasible)
-        return reach(self.level, self.point, mean, claim.feasible, stretch) - claim.gain(mean)
+            self.boldest[self.measure] = 0.0
 
 
-class Batching:
-    """For a Markov model's run."""
+class Batching(Tactic):
+    """For a Markov model's run. Batch means cannot mix measures, so it keeps to its first."""
 
-    def __init__(self, level: Level, point: Point, claim: Claim) -> None:
-        self.level, self.point, self.claim = level, point, claim
+    def __init__(self, level: Level, claim: Claim, index: int, measure: int | None) -> None:
+        super().__init__(level, claim, index, measure)
         self.test = Mixture(claim.stake, strict=not claim.feasible, tuning=1.0)
 
-    def plan(self, forecast: Forecast) -> float:
-        """Return how much to draw: half of what seems to be missing, but no more than doubles the run."""
-        test, survey = self.test, self.level.survey
+    def plan(self) -> float:
+        """Half of what seems to be missing, but no more than doubles the run."""
+        test, terms = self.test, self.level.terms
         if not test.drawn:
-            gap = max(forecast.gap, forecast.error / 2)
-            needed = observations_needed(gap, forecast.variance, 0.0, test.stake)
-            needed = min(max(needed, survey.min_run), survey.settings.patience)
+            mean, error, variance = self._forecast()
+            needed = observations_needed(max(self._gap(mean), error / 2), variance, 0.0, test.stake)
+            needed = min(max(needed, terms.min_run(False)), terms.settings.patience)
             test.tuning = TUNING * needed
-            return needed / 2
+            return float(needed / 2)
         missing = min(test.radius / test.mean, 2.0) ** 2 - 1 if test.mean > 0 else math.inf
-        return test.drawn * min(missing / 2, 1.0)
+        return float(test.drawn * min(missing / 2, 1.0))
 
-    def call(self, n: int) -> Array:
-        values = self.level.call(self.point, n)
-        self.test.take(self.claim.gains(values))
-        return values
+    def take(self, columns: list[Column]) -> None:
+        self.test.take(self._gains(columns))
 
-    def review(self, spell: float) -> None:
+    def review(self, spell: float = 0.0) -> None:
         """`spell` is how far past the threshold the next b has stayed for a whole batch.
 
-        A run that has met almost no loss cannot know how long its own bad spells are. So it must outweigh one
-        such spell that lasts for a whole long run.
+        A run that has met almost no loss cannot know how long its own congested periods are. So it must
+        outweigh one such period that lasts for a whole long run.
         """
         test, level = self.test, self.level
-        test.reach = reach(level, self.point, self.point.total.mean, self.claim.feasible, stretch=1.0)
+        test.reach = self._reach(level.points[self.index].series[self.measure].tally.mean, stretch=1.0)
         if test.quiet:
-            test.reach = max(test.reach, level.survey.long_run * min(spell, SPELL_CAP * test.mean))
-
-
-def worst_spell(level: Level, claim: Claim) -> float:
-    """The greatest loss to a claim in any batch of the best run of another level."""
-    position = min(level.points, key=lambda other: abs(other - level.guess.position))
-    total = level.points[position].total
-    return -float(claim.gains(total.kept).min()) if isinstance(total, Correlated) else 0.0
+            test.reach = max(test.reach, level.terms.long_run(False) * min(spell, SPELL_CAP * test.mean))

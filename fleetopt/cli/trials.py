@@ -32,11 +32,15 @@ def run(arguments: Namespace) -> None:
     if arguments.route and arguments.route_option:
         raise ValueError("give the route once, either on its own or with --route")
     source = arguments.route or arguments.route_option
-    problem = fleetopt.route_problem(fleetopt.load_route(source)) if source else fleetopt.paper_problem()
+    problem, method = fleetopt.paper_problem(), arguments.method
+    if source:
+        from fleetopt.planning.search import question  # not at the top: numba is slow to load
+
+        problem, method = question(fleetopt.load_route(source), method, arguments.budget)
     try:
         frame = fleetopt.run_trials(
             problem,
-            arguments.method,
+            method,
             arguments.trials,
             seed=arguments.seed,
             confidence=arguments.confidence,

@@ -8,8 +8,7 @@ from fleetopt.bus.route import Route
 from fleetopt.bus.service import LOOPS
 
 RIDERS_PER_VISIT = 10  # this many riders take about as long to simulate as one visit
-SEARCH = 1_500_000_000  # a search without a budget: a minute or two of one core
-NARROWING = 1_200_000_000  # the most that is added if that search leaves a wide range of fleets open
+SEARCH = 2_000_000_000  # a search without a budget: about two minutes of one core
 RUN = 100  # for each loop asked of a single run; a route that costs more gets fewer loops
 ROUNDS = 60  # the fewest loops of each bus in a run, so that its warm-up takes the fleet round several times
 

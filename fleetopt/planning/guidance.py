@@ -18,6 +18,7 @@ SLACK = 1.15
 # The cliff moves by about u / b with each bus, and the window of good headways beside it may be no wider.
 STEPS_PER_BUS = 3
 FEWEST_STEPS, MOST_STEPS = 100, 600  # every headway on the grid costs a run of its own
+ROUND_STEPS = (1, 2, 3, 5, 6, 10, 15, 30, 60)  # in seconds; each grid holds the whole minutes
 
 
 def first_headway(flows: Flows, buses: int) -> float:
@@ -68,7 +69,9 @@ def headway_grid(route: Route, most_steps: int = MOST_STEPS) -> tuple[tuple[floa
     low, high = flows.headway_range()
     seconds, most_steps = 60 * (high - low), min(max(most_steps, FEWEST_STEPS), MOST_STEPS)
     fine = 60 * first_headway(flows, buses) / (STEPS_PER_BUS * buses)
-    step = max(math.floor(min(fine, seconds / FEWEST_STEPS)), math.ceil(seconds / most_steps), 1)
+    wanted, least = min(fine, seconds / FEWEST_STEPS), math.ceil(seconds / most_steps)
+    fitting = [step for step in ROUND_STEPS if step >= least] or [least]
+    step = max([step for step in fitting if step <= wanted], default=fitting[0])
     steps = math.ceil(round(seconds / step, 6))
     if route.headway_minutes or seconds < FEWEST_STEPS:
         return (low, high), max(steps, FEWEST_STEPS) + 1

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from contextlib import closing, suppress
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,7 +14,7 @@ from fleetopt.planning import guidance, today, wording
 from fleetopt.planning.day import DayPlan, PeriodPlan
 from fleetopt.planning.effort import affordable_loops
 from fleetopt.planning.plan import Plan, best_service, headway_curve, safe_choice
-from fleetopt.planning.search import search, shown_to_work
+from fleetopt.planning.search import at_headway, search, shown_to_work
 from fleetopt.problem import Seed
 from fleetopt.result import Result
 from fleetopt.running import progress
@@ -62,12 +61,10 @@ def _solve_steady(route: Route, rng: Seed, play_safe: bool = False, **terms: Any
     # Drawn, not spawned: spawning changes the caller's SeedSequence, and ignores a Generator's state.
     solving, checking = map(generator, generator(rng).integers(2**63, size=2).tolist())
     result, searched = search(route, rng=solving, **terms)
-    if result.status == "finished" and result.confidence:  # until the certified search states its status
-        cut = "interrupted" if "interrupted" in result.message else "budget"
-        result = replace(result, status="certified" if result.certified else cut)  # type: ignore[arg-type]
     buses, headway = result.b, None if result.u is None else float(result.u)
     if (safe := safe_choice(result, route)) and (play_safe or safe[0] == buses):
         buses, headway = safe
+        result = at_headway(route, result, headway) if buses == result.b else result
     service = modelled = None
     if result.status != "interrupted":
         if buses is None or headway is None:

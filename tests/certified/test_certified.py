@@ -135,7 +135,7 @@ def test_the_result_carries_its_evidence():
     assert all(1 < bound.lower < bound.estimate for bound in lower)
     assert result.u in [bound.u for bound in upper]
     assert result.feasible_controls == (upper[0].u, upper[-1].u)
-    assert np.diff([bound.u for bound in upper]).max() <= result.resolution * 1.001
+    assert np.diff([bound.u for bound in upper]).max(initial=0) <= result.resolution * 1.001
     assert {round(bound.u, 9) for bound in lower} >= set(np.linspace(0, 1, 101).round(9))
 
 

@@ -13,7 +13,7 @@ from scipy import integrate, stats
 
 from fleetopt import Problem, solve
 from fleetopt.certified import bounds
-from fleetopt.certified.proof import Certificate, Claim, Wealth
+from fleetopt.certified.proof import Account, Certificate, Claim, Wealth
 
 
 @pytest.mark.parametrize("bet", [0.3, 1.0, 50.0])
@@ -50,11 +50,11 @@ def test_a_bound_is_a_level_that_the_same_bets_would_have_ruled_out(draws, bet):
 
 def test_a_claim_on_a_grid_needs_every_point_and_is_refunded_by_its_poorest():
     certificate = Certificate(size=3, risk=0.05)
-    claim = Claim(1, [0.0, 1.0], feasible=False, threshold=0.5, stake=certificate.account.stake())
-    for u, values in [(0.0, np.ones(40)), (1.0, np.zeros(1))]:
-        claim.tests[u] = Wealth(claim.stake, strict=True)
-        claim.tests[u].play(claim.gains(values), bet=1.0, worst=0.5)
-    certificate.close(1, claim, proved=True)
+    claim = Claim(1, feasible=False, stake=certificate.account.stake(), parts=[0, 1])
+    for part, gains in [(0, np.full(40, 0.5)), (1, np.full(1, -0.5))]:
+        claim.tests[part] = Wealth(claim.stake, strict=True)
+        claim.tests[part].play(gains, bet=1.0, worst=0.5)
+    certificate.close(claim, proved=True)
     assert certificate.infeasible == -1
     assert certificate.account.balance == pytest.approx(0.05 - claim.stake / 2)
 
@@ -104,7 +104,7 @@ def test_the_upper_bound_holds_for_rare_events_by_enumeration(chance):
 
 @given(st.lists(st.floats(-5, 5), max_size=30))
 def test_the_account_never_grows_or_runs_out(evidence):
-    account = bounds.Account(0.05)
+    account = Account(0.05)
     for log in evidence:
         account.refund(account.stake(), log)
         assert 1e-5 < account.balance <= 0.05 * (1 + 1e-12)

@@ -15,7 +15,8 @@ from fleetopt.bus.ghost import Ghost
 from fleetopt.bus.layout import Flows
 from fleetopt.bus.service import journeys
 from fleetopt.cli import main
-from fleetopt.planning import effort, guidance, narrowing, today, wording
+from fleetopt.planning import effort, guidance, search, today, wording
+from fleetopt.running.settings import describe
 from fleetopt.study import bus_checks, chengdu
 
 # With even gaps of u over 4 minutes, the late share is 1 - 4 / u. So 8 buses are needed, and u ≤ 4 / 0.95.
@@ -93,48 +94,43 @@ def test_the_patience_is_counted_in_work_and_repeats(monkeypatch, guess):
 
     monkeypatch.setattr(Ghost, "advance", counted)
     monkeypatch.setattr(effort, "SEARCH", 10_000_000)
-    monkeypatch.setattr(effort, "NARROWING", 8_000_000)
     monkeypatch.setattr(guidance, "first_fleet", lambda route: guess)
     plan = fleetopt.solve_route(route, rng=0)
     assert not plan.certified
     assert plan.result.open_range[0] > 90
-    assert effort.SEARCH / 2 < sum(work) < 1.2 * effort.SEARCH + effort.NARROWING
+    assert effort.SEARCH / 2 < sum(work) < 1.2 * effort.SEARCH
     assert fleetopt.solve_route(route, rng=0) == plan
 
 
-def spent_search(route, guess, headway):
-    """A route's problem and method, and a search of it that has only a guess to show."""
-    method = fleetopt.Certified(grid=21, long_run=4096)
-    result = fleetopt.Result(
-        b=guess, u=headway, observations=5, message="Not certified: the budget is spent. And so on.",
-        open_range=route.buses, confidence=0.95,
-    )  # fmt: skip
-    return fleetopt.route_problem(route), method, result, lambda buses: 1.0, np.random.default_rng(0)
+def test_a_search_that_runs_out_is_narrowed_around_the_truth_at_the_confidence_asked():
+    # The late share is at best 1 - 4 b / 210, which is over 0.1 up to 47 buses.
+    route = bus_checks.frictionless(210, 4).replace(buses=(1, 100), headway_minutes=(3.2, 5.2), on_time=0.9)
+    result = fleetopt.solve_route(route.replace(travel_cv=0.05), budget=900_000, rng=0).result
+    first, last = result.open_range
+    assert result.confidence == 0.95
+    assert 30 < first <= result.b <= last < 80
+    assert last >= 48
 
 
-@pytest.mark.parametrize(
-    ("guess", "headway", "expected"), [(50, 4.2, (48, 53)), (44, 4.7, (42, 62)), (60, 3.5, (37, 51))]
-)
-def test_a_search_that_runs_out_is_narrowed_around_the_truth(guess, headway, expected):
-    # The late share is at best 1 - 4 b / 210, which is under 0.05 from 50 buses up.
-    route = bus_checks.frictionless(210, 4).replace(buses=(1, 100), headway_minutes=(3.2, 5.2))
-    found = narrowing.narrowed(*spent_search(route, guess, headway))
-    first, last = found.open_range
-    assert first <= 50 <= last
-    assert first <= found.b <= last
-    assert (found.certified, found.confidence) == (False, 0.94)
-    assert (first, last) == expected
+def test_trials_on_a_route_run_the_search_that_solve_does(tmp_path, monkeypatch):
+    asked = []
 
+    def spy(real):
+        return lambda problem, method, *more, **terms: (
+            asked.append((problem, method)) or real(problem, method, *more, **terms)
+        )
 
-def test_narrowing_stops_when_asked():
-    def stop(result):
-        calls.append(result)
-        raise StopIteration
-
-    calls, route = [], EVEN.replace(buses=(1, 100))
-    found = narrowing.narrowed(*spent_search(route, 8, 4.0), stop)
-    assert len(calls) == 1
-    assert found.open_range[0] == 1
+    monkeypatch.setattr(search, "solve", spy(search.solve))
+    monkeypatch.setattr(fleetopt, "run_trials", spy(fleetopt.run_trials), raising=False)
+    assert main(["solve", "two-ends", "--budget", "5000"]) == 0
+    assert (
+        main(
+            ["trials", "two-ends", "--budget", "5000", "--trials", "1", "--jobs", "1", "--out", str(tmp_path)]
+        )
+        == 0
+    )
+    solving, trying = ((p.control, p.warm_up, p.cost, describe(method)) for p, method in asked)
+    assert solving == trying
 
 
 def test_a_tolerance_ends_a_tie_and_is_stated(tmp_path, capsys):

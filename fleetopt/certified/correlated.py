@@ -5,29 +5,19 @@ from typing import Protocol
 
 import numpy as np
 
-from fleetopt.certified.proof import Account as Account  # released under this module's name
 from fleetopt.estimators import GrowingBatches, long_run_variance
 from fleetopt.problem import Array
 
 WARM_UP = 8  # one part in this many of a run is dropped: the longer the run, the longer its warm-up
 LEAST_FREEDOM = 2  # with fewer degrees of freedom a run has not settled, and its variance means nothing
-RUNAWAY = 1.5  # an unsettled run moves away from the threshold if its distance has grown by this factor
 
 
 class Tally(Protocol):
     """An estimate of a mean."""
 
-    @property
-    def count(self) -> int: ...
-    @property
-    def mean(self) -> float: ...
-    @property
-    def variance(self) -> float:
-        """`count` times the variance of `mean`."""
-
-    @property
-    def freedom(self) -> float:
-        """The degrees of freedom of `variance`."""
+    count: int
+    variance: float  # `count` times the variance of the mean
+    freedom: float  # the degrees of freedom of that variance
 
 
 class Correlated:
@@ -40,9 +30,11 @@ class Correlated:
 
     @property
     def kept(self) -> Array:
+        """The batch means after the warm-up."""
         return self.batches.means[len(self.batches.means) // WARM_UP :]
 
     def take(self, values: Array) -> None:
+        """Add the next observations of the run."""
         self.batches.add(values)
         self.drawn += len(values)
         kept = self.kept
@@ -59,45 +51,55 @@ class Mixture(Correlated):
     def __init__(self, stake: float, strict: bool, tuning: float) -> None:
         super().__init__()
         self.stake, self.strict, self.tuning = stake, strict, tuning
-        self.reach = 0.0  # the total loss, beyond the mean, of an observation or spell not yet seen
+        self.reach = (
+            0.0  # the total loss, beyond the mean, of an observation or congested period not yet seen
+        )
         self.losses = GrowingBatches()
 
     def take(self, values: Array) -> None:
+        """Add the next gains."""
         super().take(values)
         self.losses.add((values < 0).astype(float))
 
     @property
     def quiet(self) -> bool:
-        """Whether most batches saw no loss at all, so that the mean hangs on a few spells."""
+        """Whether most batches saw no loss at all, so that the mean hangs on a few congested periods."""
         return 2 * int(np.count_nonzero(self.losses.means)) < len(self.losses.means)
 
     @property
     def log_wealth(self) -> float:
+        """The logarithm of the e-value."""
         return log_evidence(self, self.mean, self.tuning)
 
     @property
     def radius(self) -> float:
-        if self.freedom < LEAST_FREEDOM:
-            return self.mean / 2 if self._runs_away() else math.inf
+        """How far under the mean gain its lower bound lies."""
+        if self.drifting:
+            return self.mean
         return radius(self, self.stake, self.tuning, max(self.reach, self._spell()))
 
     def margin(self) -> float | None:
+        """A lower confidence bound on the mean gain, once that shows the claim."""
         margin = self.mean - self.radius
-        return margin if margin > 0 or (margin == 0 and not self.strict) else None
+        return margin if margin > 0 or (margin == 0 and (not self.strict or self.drifting)) else None
 
     def _spell(self) -> float:
-        """The third moment of the batch totals over their second: the total loss of a typical bad spell."""
+        """The third moment of the batch totals over their second: the total loss of a typical congested period."""
         losses = self.mean - self.kept
         squares = float(losses @ losses)
         return self.batches.size * float((losses**3).sum()) / squares if squares else 0.0
 
-    def _runs_away(self) -> bool:
-        """An overloaded queue never settles, but its waits grow ever further over the limit."""
-        kept = self.kept
-        quarter = len(kept) // 4
-        if not (self.strict and quarter and kept.min() > 0):
+    @property
+    def drifting(self) -> bool:
+        """Whether a run that has not settled is over the limit and, at the test's own stake, shown to be rising.
+
+        So is an overloaded queue. A stationary run is not, however slowly it wanders: its steps have mean 0.
+        """
+        if not self.strict or self.freedom >= LEAST_FREEDOM or len(self.kept) < 4 or self.kept.min() <= 0:
             return False
-        return bool(kept[-quarter:].min() > RUNAWAY * kept[:quarter].max())
+        steps = Correlated()
+        steps.take(np.diff(self.kept))
+        return steps.mean > radius(steps, self.stake, steps.count / 4, 0.0)
 
 
 def squared_boundary(n: float, risk: float, tuning: float) -> float:

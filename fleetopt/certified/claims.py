@@ -1,0 +1,221 @@
+"""The moves that every part of a search is made of: a pilot run, a closer look, and the work on a claim."""
+
+import math
+from collections.abc import Generator
+from typing import TypeVar
+
+import numpy as np
+
+from fleetopt.certified import audit
+from fleetopt.certified.correlated import Correlated
+from fleetopt.certified.levels import Level
+from fleetopt.certified.state import Move, Pursuit, State
+from fleetopt.certified.tactics import observations_needed
+from fleetopt.problem import Array
+
+LEAST_GROWTH = 0.04  # a move adds at least this share to a test, so that a long one takes few moves
+STRIDE = 0.3  # of its expected length, drawn at once by a long test: a stale bet can lose the stake
+SHORT = 0.01  # a test is short if it needs less than this share of its level's observations
+DISSENT = 0.03  # the share of a level's observations that are spent without regard to its belief
+NEIGHBOURS = 7  # the controls nearest to the best, which get a first run from that share
+LEAP = 4  # a move adds at most this many times what a control has, in case the belief is wrong there
+CLEAR = 4.0  # a lead that more observations are unlikely to overturn
+HOPELESS = -15.0  # the log wealth at which a claim is dropped, whatever the belief says
+GIVE_UP = -1.0  # the lead at which a claim is dropped, and gets back what is left of its stake
+FINEST = 16  # a sharp dip is followed until the spacing is the grid's over this
+
+T = TypeVar("T")
+Moves = Generator[Move, None, T]
+
+
+def visit(state: State, rank: int) -> Moves[Level]:
+    """Return a level, after a pilot run if it is new: at the hinted control, its neighbour's best, and across."""
+    if rank in state.levels:
+        return state.levels[rank]
+    level, terms = state.new_level(rank), state.terms
+    nearest = sorted(state.levels, key=lambda other: abs(other - rank))[:1]
+    controls = [*_hinted(level), *(state.levels[other].best for other in nearest), *state.pilot_controls]
+    for index in dict.fromkeys(controls):
+        yield look(level, index, terms.pilot)
+    level.update(now=True)
+    return level
+
+
+def look(level: Level, index: int, n: float) -> Move:
+    """A draw for guidance. A Markov run is made long enough to forget its start."""
+    return Move(level, index, max(n, level.terms.pilot, 2 * level.terms.settling - level.drawn_at(index)))
+
+
+def explore(level: Level) -> Moves[None]:
+    """Sharpen a level's belief: of which control is best or, once that is clear, of whether any is feasible."""
+    left = level.stride
+    if level.rival is not None:
+        level.sought += min(left, _leap(level, level.rival))
+        order = [level.rival]
+    else:
+        order = [level.best] if level.score >= 0 else level.against.argsort(kind="stable").tolist()
+    for index in order:
+        move = look(level, index, min(left, _leap(level, index)))
+        yield move
+        if (left := left - move.n) <= 0 or level.against[index] > CLEAR:
+            break
+    level.update(now=True)
+
+
+def second_opinion(level: Level) -> Moves[None]:
+    """Spend a little where a control's own run, or the lack of one, leaves hope. Beside a cliff the belief is wrong."""
+    grid, due = level.terms.grid, DISSENT * level.drawn - level.dissented
+    if grid.size == 1 or due < max(level.terms.pilot, DISSENT * level.stride) or abs(level.score) >= CLEAR:
+        return
+    hopes = dict.fromkeys(grid.distances([level.best])[:, 0].argsort()[:NEIGHBOURS].tolist(), -math.inf)
+    for index, point in level.points.items():
+        own = np.array([series.tally.mean for series in point.series])
+        hopes[index] = ((own - 2 * np.sqrt(level.noise[:, index] / point.drawn)) / level.units[:, 0]).max()
+    index = min(hopes.keys() - {level.best}, key=hopes.__getitem__)
+    move = look(level, index, min(due, _leap(level, index)))
+    level.dissented += move.n
+    yield move
+
+
+def costs(state: State, level: Level, feasible: bool, caution: float, decisive: bool = True) -> Array:
+    """What a claim's tests at each control may cost, if its gains are `caution` standard errors under the belief."""
+    terms, gaps, stake = state.terms, level.gaps(feasible), state.certificate.account.next_stake
+    exact = [terms.exact(output, feasible) for output in terms.outputs]
+    worst = [
+        o.worst_loss[feasible] if e else o.jumps[feasible] for o, e in zip(terms.outputs, exact, strict=True)
+    ]
+    gaps = gaps - caution * level.sd if feasible else np.maximum(gaps - caution * level.sd, gaps / 2)
+    each = np.where(
+        gaps > 0, observations_needed(gaps, level.noise, np.array(worst)[:, None], stake), math.inf
+    )
+    least = terms.long_run(all(exact)) if feasible and decisive else terms.min_run(all(exact))
+    return np.asarray(np.maximum(each.max(axis=0) if feasible else each.min(axis=0), least) * level.price)
+
+
+def cost(state: State, level: Level, feasible: bool, caution: float = 1.0) -> float:
+    """The same for the whole claim that `claim` would make."""
+    each, terms = costs(state, level, feasible, caution), state.terms
+    key = terms.long_run(all(terms.exact(output, feasible) for output in terms.outputs)) * level.price
+    return float(each[level.best] if feasible else each.sum() + max(key - each.max(), 0))
+
+
+def claim(state: State, level: Level, feasible: bool) -> None:
+    """Stake a claim: feasible at the best control, or infeasible at all, of which the most doubtful go first."""
+    level.update(now=True)
+    order = (level.gaps(False) / level.units).max(axis=0).argsort(kind="stable").tolist()
+    state.open(level, feasible, [level.best] if feasible else order)
+
+
+def doubted(level: Level) -> bool:
+    """Whether a level's open claim should be dropped."""
+    pursuit = level.pursuit
+    turn = next(iter(pursuit.pending), pursuit.key)
+    if any(tactic.test.log_wealth < HOPELESS for tactic in pursuit.tactics.get(turn, [])):
+        return True
+    if not pursuit.claim.feasible:
+        return level.lead(False) < GIVE_UP * (1 if level.terms.grid.size == 1 else 2)
+    return bool((level.gaps(True)[:, pursuit.key] / level.sd[:, pursuit.key]).min() < GIVE_UP)
+
+
+def advance(state: State, level: Level) -> Moves[bool]:
+    """Give a turn to the next control of a level's open claim, and return whether the claim is proved."""
+    pursuit: Pursuit = level.pursuit
+    if pursuit.pending:
+        index = next(iter(pursuit.pending))
+        wanted = max(tactic.plan() for tactic in pursuit.at(index))
+        passed = all(tactic.test.margin() is not None for tactic in pursuit.at(index))
+        wanted *= 1 if wanted < SHORT * level.drawn or level.terms.kind == "markov" else STRIDE
+        drawn = pursuit.at(index)[0].test.drawn
+        wanted = max(
+            wanted,
+            LEAST_GROWTH * drawn,
+            min(_missing(pursuit, index), math.inf if passed else max(drawn, level.terms.min_run(False))),
+        )
+        most = min(level.stride, _leap(level, index))
+        yield Move(level, index, min(wanted, max(most, level.terms.min_run(False))))
+        del pursuit.pending[index]
+        _judge(state, pursuit, index)
+    if not pursuit.pending and not pursuit.claim.feasible:
+        level.update(now=True)
+        pursuit.key = min(pursuit.controls, key=lambda i: (level.mean[:, i] / level.units[:, 0]).max())
+        for index in pursuit.controls:
+            _judge(state, pursuit, index)
+        for u in [] if pursuit.pending else _sharp_dips(level):
+            pursuit.extend(level.terms.grid.add(u))
+            for each in state.levels.values():
+                each.update()
+    if pursuit.pending:
+        return False
+    audit.audit(level.points[pursuit.key])
+    state.close(level, proved=True)
+    return True
+
+
+def pursue(state: State, level: Level, allowance: float) -> Moves[bool]:
+    """Work on a level's open claim until it is proved, is doubted or has had its allowance."""
+    end = state.spent + allowance
+    while state.spent < end and not doubted(level):
+        if (yield from advance(state, level)):
+            return True
+    return False
+
+
+def _leap(level: Level, index: int) -> int:
+    return LEAP * (level.drawn_at(index) + level.terms.pilot)
+
+
+def _missing(pursuit: Pursuit, index: int) -> int:
+    """The observations that a control lacks for the least length of its run."""
+    return int(max(tactic.least - tactic.test.drawn for tactic in pursuit.at(index)))
+
+
+def _judge(state: State, pursuit: Pursuit, index: int) -> None:
+    """Give a control another turn unless it is done."""
+    for tactic in pursuit.at(index):
+        tactic.review(_spell(state, pursuit, tactic.measure) if index == pursuit.key else 0.0)
+    if _missing(pursuit, index) > 0 or any(tactic.test.margin() is None for tactic in pursuit.at(index)):
+        pursuit.pending[index] = None
+
+
+def _spell(state: State, pursuit: Pursuit, measure: int) -> float:
+    """The greatest loss to a claim in any batch of the best run at the next level on its wrong side."""
+    claim = pursuit.claim
+    beyond = [rank for rank in state.levels if (rank < claim.rank if claim.feasible else rank > claim.rank)]
+    if not beyond or state.terms.kind != "markov":
+        return 0.0
+    level = state.levels[max(beyond) if claim.feasible else min(beyond)]
+    distances = state.terms.grid.distances([level.best])[:, 0]
+    tally = level.points[min(level.points, key=distances.__getitem__)].series[measure].tally
+    assert isinstance(tally, Correlated)
+    return float((tally.kept if claim.feasible else -tally.kept).max() - level.slack[measure, 0])
+
+
+def _sharp_dips(level: Level) -> list[float]:
+    """For a scalar u, the middle of each interval in which the slopes on both sides lead down to the limit."""
+    grid = level.terms.grid
+    if not grid.scalar or grid.size < 3:
+        return []
+    order = np.argsort(grid.values)
+    u, gaps = np.array(grid.values)[order], (level.gaps(False) / level.units)[:, order]
+    height, error = gaps.max(axis=0), (level.sd / level.units)[gaps.argmax(axis=0), order]
+    fall, doubt, width = np.diff(height), 2 * (error[1:] + error[:-1]), np.diff(u)
+    from_left = (
+        height[1:-1] * width[:-1] / np.maximum(-fall - doubt, 1e-100)[:-1]
+    )  # how far on each line meets 0
+    from_right = height[1:-1] * width[1:] / np.maximum(fall - doubt, 1e-100)[1:]
+    hidden = (np.r_[0, from_left] + np.r_[from_right, 0] < width) & (width > 1.5 * grid.spacing / FINEST)
+    return [float(f"{middle:.15g}") for middle in (u[:-1] + width / 2)[hidden]]
+
+
+def _hinted(level: Level) -> list[int]:
+    """The control that `first_u` suggests and, as G may change fast there, one a little way to either side."""
+    hint, grid = level.terms.settings.first_u, level.terms.grid
+    if hint is None or grid.size == 1:
+        return []
+    u = hint(level.b)
+    try:
+        index = grid.nearest(u)
+    except (TypeError, ValueError):
+        raise ValueError(f"first_u({level.b}) must be a value of the control, not {u!r}") from None
+    aside = math.ceil(grid.size / 25) if grid.scalar and index < grid.size else 0
+    return [index, max(index - aside, 0), min(index + aside, grid.size - 1)]
