@@ -36,15 +36,18 @@ STYLE: dict[Any, Any] = {
 
 
 def figure(columns: int = 1, rows: int = 1, height: float = 3.8, **shared: Any) -> tuple[Figure, Any]:
+    """A figure as wide as the page, and its axes."""
     canvas = Figure(figsize=(7.2, height), layout="constrained")
     return canvas, canvas.subplots(rows, columns, **shared)
 
 
 def series(index: int) -> dict[str, Any]:
+    """The colour and marker of a series."""
     return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
 
 
 def level(axes: Axes, value: float, label: str) -> None:
+    """Draw a dashed line across, as for a limit."""
     axes.axhline(value, color="black", linestyle="--", linewidth=1, label=label)
 
 

@@ -31,6 +31,7 @@ SMALL_MEAN = 16  # under it a binomial is quickest by adding up its chances
 
 @inlined
 def seed(rng: np.random.Generator) -> Word:
+    """A new stream, from the caller's generator."""
     return np.uint64(rng.random() * 2.0**53) << np.uint64(11)
 
 
@@ -162,6 +163,7 @@ def normal(stream: Word) -> tuple[float, Word]:
 
 @inlined
 def gamma_constants(shape: float) -> tuple[float, float]:
+    """The `d` and `c` of `gamma`, which a leg computes once for all its buses."""
     d = (shape if shape >= 1 else shape + 1) - 1 / 3
     return d, 1 / math.sqrt(9 * d)
 
@@ -195,6 +197,7 @@ def erlang(shape: int, stream: Word) -> tuple[float, Word]:
 
 @inlined
 def beta(first: int, second: int, stream: Word) -> tuple[float, Word]:
+    """A beta number with whole parameters, as a ratio of gamma numbers."""
     part, stream = erlang(first, stream)
     rest, stream = erlang(second, stream)
     return part / (part + rest), stream

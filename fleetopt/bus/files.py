@@ -44,11 +44,13 @@ class RouteError(ValueError):
 
 
 def example_names() -> list[str]:
+    """The shipped routes."""
     folder = resources.files("fleetopt.bus") / "routes"
     return sorted(file.name.removesuffix(".toml") for file in folder.iterdir() if file.name.endswith(".toml"))
 
 
 def example_text(name: str) -> str:
+    """The file of a shipped route."""
     name = name.strip().lower().removesuffix(".toml")
     checks.one_of("example", name, example_names())
     return (resources.files("fleetopt.bus") / "routes" / f"{name}.toml").read_text(encoding="utf-8")

@@ -48,6 +48,7 @@ class Ghost:
     def advance(
         self, state: Fleet, u: float, b: int, n: int, rng: np.random.Generator
     ) -> tuple[Array, Fleet]:
+        """Run `n` more windows, and return the late share of each."""
         window, late = max(u, self.flows.natural_headway(b)) * max(1, b / 20), np.zeros(n)
         self._run(state, u, 0, window, late, rng)
         return late / (window * self.layout.rate.sum()), state

@@ -49,6 +49,7 @@ class Fleet(NamedTuple):
 
 
 def destinations(shares: Array) -> Destinations:
+    """Tables for drawing from `shares` [origin, destination]."""
     targets = np.argsort(shares == 0, axis=1, kind="stable")
     chances = np.take_along_axis(shares, targets, axis=1)
     remaining = np.cumsum(chances[:, ::-1], axis=1)[:, ::-1]

@@ -32,6 +32,7 @@ class Layout(NamedTuple):
 
 
 def layout(route: Route) -> Layout:
+    """The arrays that the compiled simulators read."""
     stops = route.stops
     weights = np.array([[stop.destinations.get(other.name, 0.0) for other in stops] for stop in stops])
     totals = weights.sum(axis=1, keepdims=True)

@@ -374,10 +374,12 @@ class Route(Checked):
 
 
 def hourly_passengers(route: Route) -> float:
+    """At all stops together."""
     return sum(stop.passengers_per_hour for stop in route.stops)
 
 
 def driving_minutes(route: Route) -> float:
+    """The mean time of all legs of a loop."""
     return route.return_minutes + sum(stop.travel_minutes for stop in route.stops)
 
 
@@ -404,4 +406,5 @@ def definition(route: Route) -> dict[str, Any]:
 
 
 def late_limit(route: Route) -> float:
+    """The share of passengers who may be late."""
     return round(1 - route.on_time, 15)

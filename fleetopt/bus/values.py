@@ -100,6 +100,8 @@ TimeOfDay = Annotated[str, BeforeValidator(_time_of_day)]
 
 
 class Checked(BaseModel):
+    """A frozen record that answers an unknown key with the nearest valid one."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", populate_by_name=True, hide_input_in_errors=True)
 
     @model_validator(mode="before")

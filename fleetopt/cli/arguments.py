@@ -16,6 +16,7 @@ COMMANDS = {"example": example, "import": importing, "simulate": simulate, "solv
 
 
 def parser() -> argparse.ArgumentParser:
+    """The parser of all commands."""
     top = argparse.ArgumentParser(
         prog="fleetopt", description="Size a shuttle fleet by simulation, with a stated confidence."
     )

@@ -19,11 +19,13 @@ TO_IMPORT = {
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the command's arguments."""
     parser.add_argument("name", nargs="?", metavar="NAME", help=f"a route, or one of {', '.join(TO_IMPORT)}")
     parser.add_argument("--out", metavar="FILE", help="save it as this new file")
 
 
 def run(arguments: Namespace) -> None:
+    """List the examples, or print or save one."""
     from fleetopt.bus.files import example_names, example_text
 
     out = getattr(arguments, "out", None)

@@ -21,12 +21,14 @@ def number(text: str) -> int:
 
 
 def seed(text: str) -> int:
+    """A whole number from 0 up."""
     if (value := number(text)) < 0:
         raise argparse.ArgumentTypeError(f"must be 0 or more, not {text}")
     return value
 
 
 def add_search(parser: argparse.ArgumentParser) -> None:
+    """--method, --confidence and --budget."""
     parser.add_argument(
         "--method", default="certified", metavar="M", help=f"{', '.join(METHODS)} (certified)"
     )
@@ -42,6 +44,7 @@ def add_search(parser: argparse.ArgumentParser) -> None:
 
 
 def add_what_if(parser: argparse.ArgumentParser) -> None:
+    """--demand and --capacity."""
     parser.add_argument(
         "--demand", type=float, metavar="FACTOR", help="multiply all passengers by this, as 1.2"
     )
@@ -49,8 +52,10 @@ def add_what_if(parser: argparse.ArgumentParser) -> None:
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
+    """--seed."""
     parser.add_argument("--seed", type=seed, default=0, metavar="S", help="the random seed (%(default)s)")
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:
+    """--json."""
     parser.add_argument("--json", action="store_true", help="print JSON instead of sentences")

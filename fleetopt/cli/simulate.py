@@ -16,6 +16,7 @@ PURPOSE = "measure the service of a given fleet and headway"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the command's arguments."""
     parser.add_argument("route", metavar="ROUTE", help=flags.ROUTE)
     parser.add_argument("--buses", type=flags.number, metavar="B", help="the fleet (the timetable's)")
     parser.add_argument(
@@ -37,17 +38,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    """Print the service of a fleet, by stop or by period."""
     route = fleetopt.load_route(arguments.route)
-    from fleetopt.planning import (  # after the route is read: numba is slow to load
-        advice,
-        today,
-        whatif,
-        wording,
-    )
+    # After the route is read: numba is slow to load.
+    from fleetopt.planning import advice, today, whatif, wording
 
-    route, remarks = whatif.changed(
-        route, getattr(arguments, "demand", None), getattr(arguments, "capacity", None)
-    )
+    route, remarks = whatif.changed(route, *map(vars(arguments).get, ("demand", "capacity")))
     if route.periods:
         return _run_day(route, remarks, arguments)
     service = fleetopt.simulate_route(
@@ -97,19 +93,12 @@ def _run_day(route: "Route", remarks: list[str], arguments: Namespace) -> None:
         late, passengers = late + service.late_share * rate * period.hours, passengers + rate * period.hours
     if not rows:
         raise ValueError(lacking[0])
-    remarks += (
-        [f"A period is left out. To run it, {cause}." for cause in lacking]
-        + advice.for_day(route)
-        + [wording.STEADY]
-    )
+    remarks += [f"A period is left out. To run it, {cause}." for cause in lacking]
+    remarks += [*advice.for_day(route), wording.STEADY]
     if arguments.json:
         print(json.dumps({"late_share": late / passengers, "periods": records, "notes": remarks}, indent=2))
     else:
-        print(
-            f"Over these periods, {late / passengers:.2%} of passengers wait longer than promised.",
-            "",
-            sep="\n",
-        )
+        print(f"Over these periods, {late / passengers:.2%} of passengers wait longer than promised.\n")
         print(*wording.aligned(("Period", *wording.SERVICE_COLUMNS), rows), "", *remarks, sep="\n")
 
 

@@ -25,6 +25,7 @@ PURPOSE = "find the smallest fleet that keeps the route's promise"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the command's arguments."""
     parser.add_argument("route", metavar="ROUTE", help=flags.ROUTE)
     parser.add_argument("--report", metavar="FILE.html", help="also write a self-contained page with figures")
     parser.add_argument(
@@ -47,6 +48,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> bool:
+    """Print the plan and write its files. Return True if it was interrupted."""
     given = vars(arguments)  # a program's own Namespace may lack the newer flags
     written = fleetopt.load_route(arguments.route)
     files = {flag: Path(given[flag]) for flag in ("csv", "report") if given.get(flag) is not None}

@@ -42,10 +42,12 @@ DOUBTS = {  # by the kind of a finding; the other kinds concern other models tha
 
 
 def fleet(buses: int) -> str:
+    """As in "1 bus" and "7 buses"."""
     return "1 bus" if buses == 1 else f"{buses} buses"
 
 
 def percent(share: float) -> str:
+    """A share that was given, with all its digits."""
     return f"{100 * share:.10g}%"
 
 
@@ -56,10 +58,12 @@ def clock(minutes: float) -> str:
 
 
 def share(part: float) -> str:
+    """A share that was measured, to a tenth of a percentage point."""
     return f"{part:.1%}"
 
 
 def interval(shares: tuple[float, float]) -> str:
+    """Two measured shares."""
     return " to ".join(map(share, shares))
 
 
@@ -90,6 +94,7 @@ def listed(names: Sequence[str], kind: str = "stops") -> str:
 
 
 def hours(period: Period) -> str:
+    """As in "07:00 to 09:00"."""
     return f"{period.start} to {period.end}"
 
 
@@ -119,6 +124,7 @@ def margin(tolerance: float) -> str:
 
 
 def promise(route: Route) -> str:
+    """The promise as a clause."""
     return f"{percent(route.on_time)} of passengers wait {clock(route.max_wait_minutes)} or less"
 
 
@@ -145,6 +151,7 @@ def guarantee_sentences(result: Result) -> list[str]:
 
 
 def late_sentence(route: Route, service: Service) -> str:
+    """A run's fleet, headway and late share."""
     low, high = service.late_share_interval
     return (
         f"{fleet(service.buses)} at a headway of {clock(service.headway_minutes)}, with "
@@ -154,6 +161,7 @@ def late_sentence(route: Route, service: Service) -> str:
 
 
 def warnings(service: Service) -> list[str]:
+    """Whether a run was overloaded, or too short."""
     lines = []
     if service.overloaded:
         names = listed([stop.name for stop in service.stops if stop.overloaded])
@@ -171,6 +179,7 @@ def wait(minutes: float | None) -> str:
 
 
 def service_sentences(route: Route, service: Service) -> list[str]:
+    """What `fleetopt simulate` says of one run."""
     return [
         late_sentence(route, service),
         f"The promise that {promise(route)} is {verdict(route, service)}.",

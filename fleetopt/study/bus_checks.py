@@ -41,6 +41,7 @@ def frictionless(loop_minutes: float, max_wait: float) -> Route:
 
 
 def frictionless_late_share(loop_minutes: float, max_wait: float, buses: int, headway: float) -> float:
+    """The closed form of G on a `frictionless` route."""
     last_gap = max(loop_minutes - (buses - 1) * headway, headway)
     late = (buses - 1) * max(headway - max_wait, 0) + max(last_gap - max_wait, 0)
     return late / ((buses - 1) * headway + last_gap)
@@ -159,6 +160,7 @@ def against_simpy(loops: int, rng: np.random.Generator) -> dict[str, float]:
 def interval_trial(
     route: Route, buses: int, headway: float, loops: int, rng: np.random.Generator
 ) -> dict[str, Any]:
+    """One run of the ghost, as a row of a table of trials."""
     service = simulate_route(route, buses, headway, loops=loops, rng=rng)
     low, high = service.late_share_interval
     return {"late": service.late_share, "low": low, "high": high, "wait": service.mean_wait_minutes,
@@ -166,4 +168,5 @@ def interval_trial(
 
 
 def coverage(runs: Any, truth: float) -> summary.Estimate:
+    """The share of `interval_trial` rows whose interval holds `truth`."""
     return summary.share((runs["low"] <= truth) & (truth <= runs["high"]))

@@ -86,6 +86,7 @@ def observed(tables: Tables) -> tuple[float, float, float]:
 
 
 def dispatch_minutes(tables: Tables) -> float:
+    """The observed mean gap between departures."""
     return float(tables["trips"]["dispatch_gap_seconds"].mean() / 60)
 
 
@@ -100,6 +101,7 @@ def comparison(tables: Tables, loops: int = 2_000_000, seed: int = 0) -> list[st
 
 
 def main() -> None:
+    """Print the comparison and the timings."""
     try:
         tables = read()
         print("| | Trip, minutes | Mean wait, minutes | Late share |", *comparison(tables), sep="\n")

@@ -162,6 +162,7 @@ class _World:
 
 
 def simulate(route: Route, buses: int, headway: float, loops: int, seed: int) -> Counts:
+    """Run until `loops` loops have ended. Passengers still queuing count with their wait so far."""
     world = _World(route, buses, headway, loops, seed)
     now = world.env.now
     stranded = [(arrival, now - arrival) for platform in world.platforms for arrival, _ in platform.queue]

@@ -27,6 +27,8 @@ class Fleet(NamedTuple):
 
 
 def fleets(routes: Sequence[Route], budget: int, seed: int) -> list[Fleet]:
+    """One certified search of each route."""
+
     def size(route: Route, rng: np.random.Generator) -> Fleet:
         result, _ = search(route, budget=budget, rng=rng)
         return Fleet(result.b, *(result.open_range or Flows(route).bus_range()), result.certified)
@@ -37,6 +39,7 @@ def fleets(routes: Sequence[Route], budget: int, seed: int) -> list[Fleet]:
 def curves(
     route: Route, sizes: Iterable[int], headways: Iterable[float], loops: int, seed: int
 ) -> list[list[Service]]:
+    """The service of each fleet at each headway."""
     points = [float(headway) for headway in headways]
     return each(lambda buses, rng: headway_curve(route, buses, rng, loops, points), list(sizes), seed)
 
