@@ -99,11 +99,11 @@ def cost(state: State, level: Level, feasible: bool, caution: float = 1.0) -> fl
     return float(each[level.best] if feasible else each.sum() + max(key - each.max(), 0))
 
 
-def claim(state: State, level: Level, feasible: bool) -> None:
+def claim(state: State, level: Level, feasible: bool, share: float = 1.0) -> None:
     """Stake a claim: feasible at the best control, or infeasible at all, of which the most doubtful go first."""
     level.update(now=True)
     order = (level.gaps(False) / level.units).max(axis=0).argsort(kind="stable").tolist()
-    state.open(level, feasible, [level.best] if feasible else order)
+    state.open(level, feasible, [level.best] if feasible else order, share)
 
 
 def doubted(level: Level) -> bool:

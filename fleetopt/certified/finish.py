@@ -48,14 +48,12 @@ def contradicts(state: State, rank: int, allowance: float) -> Moves[bool]:
                 yield claims.look(level, index, 0)
     length = max(terms.long_run(terms.exact(terms.outputs[0], feasible)), SUSPECT_RUN * terms.pilot)
     end = level.drawn + SUSPECTS * length
-    while level.lead(not feasible) < -MOVE_ON / 2:
+    while level.lead(not feasible) < -MOVE_ON / 2 and level.drawn < end:
         drawn = level.drawn_at(best := level.best)
-        if drawn >= length:
-            wrong = level.gaps(False)[:, best] / level.sd[:, best]
-            return bool(wrong.max() < -CLEAR if feasible else level.lead(True) < -CLEAR)
-        if level.drawn >= end:
-            break
-        yield claims.look(level, best, min(drawn, length - drawn))
+        wrong = (level.gaps(False)[:, best] / level.sd[:, best]).max() if feasible else level.lead(True)
+        if drawn >= length and wrong < -CLEAR:
+            return True
+        yield claims.look(level, best, drawn)
         level.update(now=True)
     return False
 

@@ -47,7 +47,7 @@ class Level:
     @property
     def stride(self) -> float:
         """The most observations that one move should add."""
-        return min(self.terms.growth * self.drawn, self.terms.room / self.price)
+        return max(min(self.terms.growth * self.drawn, self.terms.room / self.price), 1)
 
     def point(self, index: int) -> Point:
         """The run at a control. It joins `points` with its first observation."""

@@ -123,17 +123,17 @@ class Account:
         """What `stake` would take now."""
         return self.balance * FIRST_SHARE / (1 + self.stakes_lost / HALVED_AFTER)
 
-    def stake(self) -> float:
-        """Take the stake of a new claim."""
-        amount = self.next_stake
+    def stake(self, share: float = 1.0) -> float:
+        """Take the stake of a new claim: the usual one, or a share of it."""
+        amount = self.next_stake * share
         self.balance -= amount
         return amount
 
     def refund(self, stake: float, log_wealth: float = 0.0) -> None:
         """Take back what is left of the stake of a claim that has ended."""
         share = math.exp(min(log_wealth, 0.0))
+        self.stakes_lost += (1 - share) * stake / (self.balance + stake)
         self.balance += stake * share
-        self.stakes_lost += 1 - share
 
 
 class Certificate:

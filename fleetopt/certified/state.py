@@ -103,10 +103,10 @@ class State:
         edges = [self.certificate.infeasible, *ranks, self.certificate.feasible]
         return edges[cut], edges[cut + 1]
 
-    def open(self, level: Level, feasible: bool, controls: list[int]) -> None:
+    def open(self, level: Level, feasible: bool, controls: list[int], share: float = 1.0) -> None:
         """Stake a claim, in place of any that the level has."""
         self.close(level)
-        level.pursuit = Pursuit(level, feasible, self.certificate.account.stake(), controls)
+        level.pursuit = Pursuit(level, feasible, self.certificate.account.stake(share), controls)
 
     def close(self, level: Level, proved: bool = False) -> None:
         """End a level's open claim, if it has one."""
