@@ -40,6 +40,7 @@ parts:
     chapters:
       - file: notation
       - file: reference/api
+      - file: reference/layout
       - file: reference/commands
       - file: reference/route-file
       - file: reference/import

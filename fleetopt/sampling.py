@@ -20,10 +20,7 @@ from fleetopt.replications import Replications, Seeds
 from fleetopt.result import Draw, Status, Trace
 
 CHUNK = 10_000  # the most observations asked for at once where the size is free: they stay in the cache
-GROWTH = (
-    2  # a call is kept for `resume` to repeat whenever the observations at its b have grown by this factor
-)
-LATEST = 3  # kept at each b besides the first, as each may hold a copy of a large state
+LATEST = 3  # calls kept for `resume` at each b besides the first, as each may hold a copy of a large state
 
 if np.__version__.startswith("1."):
     # There a copy or a pickle of a generator forgets what its children are spawned from, so a model that
@@ -81,7 +78,7 @@ class Sampler:
         self.unfinished: dict[Any, dict[int, Any]] = {}  # by point: the seeds of a draw, with any outputs
         self.strayed = False  # whether it has left the course of the calls in its folder
         self.kept: dict[int, list[Call]] | None = None  # by b, if the search may be resumed
-        self.drawn, self.due = Counter[int](), Counter[int]()  # by b: observations, and when to keep a call
+        self.drawn = Counter[int]()  # observations by b
         self.attach(problem, budget, trace)
 
     def attach(self, problem: Problem, budget: float = math.inf, trace: Trace | None = None) -> None:
@@ -122,13 +119,10 @@ class Sampler:
             self.used += n
         self.seconds += perf_counter() - began
         # The usual output needs no check but its sum, which the paper's methods want anyway.
-        usual = self.plain and type(output) is np.ndarray and output.dtype == float and output.shape == (n,)
-        run.mean = (
-            float(np.add.reduce(output)) / n if usual and (not run.gradient or type(u) is float) else math.nan
-        )
-        columns = (
-            [Column(output, None, False)] if math.isfinite(run.mean) else self.checked(run, output, u, n)
-        )
+        usual = type(output) is np.ndarray and output.dtype == float and output.shape == (n,)
+        usual = usual and self.plain and (not run.gradient or type(u) is float)
+        run.mean = mean = float(np.add.reduce(output)) / n if usual else math.nan
+        columns = [Column(output, None, False)] if math.isfinite(mean) else self.checked(run, output, u, n)
         if before and self.kept is not None:
             kept = self.kept.setdefault(run.b, [])
             kept.append(Call(before, u, n, means(columns)))
@@ -140,12 +134,11 @@ class Sampler:
         return columns
 
     def _before(self, run: "Run", n: int) -> "Run | None":
-        """A copy of the run, with its random numbers, if the coming call is one to keep."""
+        """A copy of the run, with its random numbers, if this call takes its b past a power of two."""
         self.drawn[run.b] += n
-        if self.drawn[run.b] >= self.due[run.b]:
-            self.due[run.b] = GROWTH * self.drawn[run.b]
+        if self.drawn[run.b].bit_length() > (self.drawn[run.b] - n).bit_length():
             with suppress(Exception):  # with a state that cannot be copied a search can run, but not resume
-                left_out = (self.kept, self.drawn, self.due, self.unfinished)
+                left_out = (self.kept, self.drawn, self.unfinished)
                 before = copy.deepcopy(run, {id(each): {} for each in left_out})
                 before.warm_up = 0
                 return before
@@ -156,9 +149,8 @@ class Sampler:
         point = _point(u, run.b)
         runs = self.unfinished.setdefault(point, {})
         more = max(n - len(runs), 0)
-        runs |= (
-            fresh := self.folder.take(u, run.b, more) if self.folder else dict.fromkeys(seeds.take(more))
-        )
+        fresh = self.folder.take(u, run.b, more) if self.folder else dict.fromkeys(seeds.take(more))
+        runs |= fresh
         self.used += sum(saved is not None for saved in fresh.values())
         wanted = list(runs)[:n]
         tasks = [(index, u, run.b, seed) for index, seed in enumerate(wanted) if runs[seed] is None]

@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import Any
 
 import fleetopt
 from fleetopt import checks
@@ -11,6 +12,7 @@ PURPOSE = "solve a problem many times, saving each trial; run it again to resume
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the command's arguments."""
     parser.add_argument("route", nargs="?", metavar="ROUTE", help=f"{flags.ROUTE} (the paper's problem)")
     parser.add_argument("--route", dest="route_option", metavar="ROUTE", help="the same, as an option")
     parser.add_argument("--trials", type=flags.number, required=True, metavar="N", help="how many, in all")
@@ -29,18 +31,15 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    """Run the missing trials, and print how often each answer came."""
     if arguments.route and arguments.route_option:
         raise ValueError("give the route once, either on its own or with --route")
     source = arguments.route or arguments.route_option
-    problem, method = fleetopt.paper_problem(), arguments.method
-    if source:
-        from fleetopt.planning.search import question  # not at the top: numba is slow to load
-
-        problem, method = question(fleetopt.load_route(source), method, arguments.budget)
+    problem = _planned(source, arguments) if source else fleetopt.paper_problem()
     try:
         frame = fleetopt.run_trials(
             problem,
-            method,
+            arguments.method,
             arguments.trials,
             seed=arguments.seed,
             confidence=arguments.confidence,
@@ -60,3 +59,13 @@ def run(arguments: Namespace) -> None:
     )
     for answer, times in frame["b"].astype("string").fillna("none").value_counts().head(10).items():
         print(f"b = {answer}: {times:,} ({times / len(frame):.1%})")
+
+
+def _planned(source: str, arguments: Namespace) -> Any:
+    """A route's problem, with the search that `fleetopt solve` makes for it."""
+    from fleetopt.experiments.trials import Planned
+    from fleetopt.planning.search import question
+
+    if (route := fleetopt.load_route(source)).periods:
+        raise ValueError(f"{source} has periods, each a search of its own; trials take a route without them")
+    return Planned(fleetopt.route_problem(route), *question(route, arguments.method, arguments.budget))

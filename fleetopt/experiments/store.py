@@ -46,7 +46,8 @@ class Store(Folder):
             name = f"fleetopt.{getattr(self.problem.simulate, '__name__', '')}"
             if str(model).startswith("fleetopt.") and model != name and not self.probes():
                 return f"problem.simulate is {model} there"
-        stored = {"tolerance": 0.0} | settings.upgraded(stored, self.method) | {"problem": problem}
+        stored = settings.upgraded(stored, self.method) | {"problem": problem}
+        stored.setdefault("tolerance", 0.0)
         return settings.first_difference(stored, asked)
 
     def probes(self) -> list[Probe]:

@@ -11,7 +11,7 @@ import json
 import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -21,7 +21,7 @@ from fleetopt import checks, replay
 from fleetopt.controls import Choices
 from fleetopt.outputs import Column, Ratio, SimulatorError
 from fleetopt.running import settings
-from fleetopt.running.folder import Folder
+from fleetopt.running.folder import Folder, StoreError
 from fleetopt.sampling import Call, Run, Sampler, means
 
 
@@ -57,7 +57,9 @@ class Journal(Folder):
                 raise self.refusal(f"{change}. {replay.EITHER}")
             yield
             if sampler.kept is not None:  # for `resume`, which may be given no folder
-                sampler.kept[problem.resources[0]] = self.telling()
+                with suppress(StoreError):  # a run that the search never took is no reason to lose its result
+                    calls = self.telling()
+                sampler.kept[problem.resources[0]] = calls
 
     def difference(self, first: dict[str, Any]) -> str | None:
         """Runs answer any question, so long as it has the same kind of simulator and the same seed."""
@@ -105,9 +107,8 @@ class Journal(Folder):
     def _call(self, saved: Saved, u: Any) -> Call:
         run, n = Run(self.rewound(saved), *saved.point[1:]), len(saved.values)
         try:
-            return Call(
-                run, u, n, means(self.sampler.checked(run, self.sampler.stacked(run, u, saved.values), u, n))
-            )
+            output = self.sampler.stacked(run, u, saved.values)
+            return Call(run, u, n, means(self.sampler.checked(run, output, u, n)))
         except SimulatorError as error:
             raise self.refusal(f"in a saved run, {error}") from None
 
@@ -176,9 +177,8 @@ class SavedCalls(Journal):
     def read(self) -> list[Saved]:
         calls: list[Saved] = []
         for call in self.lines(_parse_call):
-            while (
-                calls and calls[-1].place >= call.place
-            ):  # 0.2 could go back, and use the same numbers again
+            # 0.2 could go back, and use the same numbers again.
+            while calls and calls[-1].place >= call.place:
                 calls.pop()
             calls.append(call)
         self.ahead = deque(
@@ -218,9 +218,8 @@ class SavedCalls(Journal):
 
     def _stray(self) -> None:
         sampler, calls = self.sampler, list(self.ahead)
-        if (
-            sampler.kept is not None
-        ):  # a certificate cannot use both sides of a difference, which share numbers
+        # A certificate cannot use both sides of a finite difference, as they share their numbers.
+        if sampler.kept is not None:
             calls = list({repr(each.call["before"]): each for each in calls}.values())
         self.waiting, self.ahead, sampler.strayed = _by_point(calls), deque(), True
         bits = type(sampler.rng.bit_generator)(int(_digest(self.asked), 16))

@@ -1,16 +1,31 @@
 """Folders of trials outlive a release, and hold any kind of problem."""
 
+import enum
 import json
 import shutil
 import warnings
 from dataclasses import dataclass
 
+import numpy as np
 import pytest
 import released_models
 from conftest import ROOT
 
 import fleetopt
-from fleetopt import Bayesian, Certified, Gradient, Mixed, StoreError, load_trials, run_trials
+from fleetopt import (
+    Bayesian,
+    Certified,
+    Choices,
+    Gradient,
+    Mixed,
+    Problem,
+    Ratio,
+    StoreError,
+    load_trials,
+    run_trials,
+)
+from fleetopt.cli import main
+from fleetopt.planning.search import search
 from fleetopt.running import settings
 
 
@@ -95,3 +110,52 @@ def test_a_routes_trials_outlive_a_change_in_how_it_is_simulated(tmp_path):
     (out / "experiment.json").write_text(json.dumps(manifest))
     with pytest.warns(UserWarning, match="may not repeat"):
         assert len(run_trials(route(), "golden/bisection", 4, out=out, jobs=1, **SHORT)) == 4
+
+
+@pytest.mark.parametrize("folder", [None, "release-0.2/trials-route"])
+def test_the_command_on_a_route_makes_the_search_of_solve_also_in_an_old_folder(tmp_path, folder, three_lots):
+    if folder:
+        shutil.copytree(ROOT / "tests" / folder, tmp_path, dirs_exist_ok=True)
+    command = ["trials", "three-lots", "--budget", "50000", "--jobs", "1", "--out", str(tmp_path), "--trials"]
+    assert main([*command, "4"]) == main([*command, "5"]) == 0
+    result, _ = search(three_lots, budget=50_000, rng=np.random.SeedSequence(0, spawn_key=(4,)))
+    frame = load_trials(tmp_path)
+    assert tuple(frame.loc[4, ["b", "u", "observations"]]) == (result.b, result.u, result.observations)
+    assert frame.attrs.get("earlier") == (folder and {"fleetopt": "0.2.0", "trials": [[0, 2]]})
+
+
+class Rule(enum.Enum):
+    SLOW, QUICK = 2, 1
+
+
+@pytest.mark.parametrize(
+    ("control", "factor", "best", "loaded"),
+    [
+        (Choices(["slow", "12"]), {"slow": 2, "12": 1}.get, "12", "12"),
+        (Choices([2, 1]), float, 1, 1),
+        (Choices([(2, 0), (1, 0)]), sum, (1, 0), [1, 0]),
+        (Choices(Rule), lambda u: u.value, Rule.QUICK, "<Rule.QUICK: 1>"),
+        ([(1, 2), (0, 1)], sum, [1.0, 0.0], [1.0, 0.0]),
+    ],
+)
+def test_trials_take_any_control_with_a_ratio_and_two_limits(tmp_path, control, factor, best, loaded):
+    def problem(load=10, **limit):
+        def run(u, b, seed):
+            late = np.random.default_rng(seed).binomial(100, min(load * factor(u) / b / 100, 1), 2)
+            return {"late": Ratio(late[0], 100), "cost": late[1] / 7}
+
+        limit = {"late": 0.075, "cost": 5} | limit
+        return Problem.from_replications(run, (1, 2), control, limit, cost=lambda u, b: factor(u))
+
+    terms = {"method": Certified(grid=2, refine=0), "tolerance": {"late": 0.001}, "out": tmp_path, "jobs": 1}
+    run_trials(problem(), trials=1, **terms)
+    frame = run_trials(problem(), trials=2, **terms)
+    assert (frame["u"].tolist(), load_trials(tmp_path)["u"].tolist()) == ([best] * 2, [loaded] * 2)
+    assert fleetopt.summarise(frame, problem(), 2)["PCS"].value == 1
+    for other, words in [
+        (problem(11), "and now gives"),
+        (problem(cost=6), "limit.cost"),
+        (problem(x=1), "limit.x"),
+    ]:
+        with pytest.raises(StoreError, match=words):
+            run_trials(other, trials=3, **terms)

@@ -177,10 +177,10 @@ def test_a_budget_may_be_raised_with_or_without_resume(tmp_path):
     first = solve(staffing(), out=tmp_path, **TERMS)
     more = solve(staffing(), budget=300, resume=first, out=tmp_path)
     assert more == solve(staffing(), budget=300, resume=first)
-    day = Day()
-    again = solve(staffing(day), budget=400, rng=0, out=tmp_path)
-    assert again.question["reused"] > 100
-    assert len(day.seeds) < again.observations - 100
+    most = solve(staffing(), budget=400, rng=0, out=tmp_path)  # which may spend it in another way
+    assert (most.observations, most.findings) == (400, solve(staffing(), budget=400, out=tmp_path).findings)
+    assert most.question["reused"] > 50
+    assert pd.read_csv(tmp_path / "replications.csv")["seed"].is_unique
 
 
 @pytest.mark.parametrize(
