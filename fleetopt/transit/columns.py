@@ -114,7 +114,9 @@ class Header:
     def index(self, name: str, flag: str) -> int:
         """The column that a flag names."""
         if not self._named(name):
-            raise ValueError(f"{flag}: there is no column {quoted(name)}; {self}")
+            raise ValueError(
+                f"{flag}: there is no column {quoted(name)} among {listing(map(quoted, self.cells)) or 'blocks'}"
+            )
         return min(self._named(name))
 
     def columns(self, named: Mapping[str, str]) -> dict[str, int]:

@@ -1,13 +1,14 @@
 """The one table that every reader of counts gives, and the balance of its boardings."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from statistics import fmean
 from typing import Any
 
-from fleetopt.transit.text import figure, key, quoted
+from fleetopt.transit.clock import show
+from fleetopt.transit.text import counted, figure, key, listing, quoted
 
 LABELS = ("direction", "route", "date", "days", "period", "trip")  # often written once, for the rows below
 TIMES = ("minutes", "dwell", "layover")
@@ -41,7 +42,9 @@ class Row:
     buses: Any = None
     headway: Any = None
     # Found on the way:
-    next_day: bool = False  # whether it is dated by the calendar, a day after its trip's service day
+    blank: bool = False  # whether the run that it begins has no counts
+    day: int = 0  # that run's service day, counted from the date asked for
+    pattern: tuple[str, ...] = ()  # its trip's stops
     way: int = 0  # its trip's direction of the line
     nth: int | None = None  # which of its trip's visits to the stop it is
     visit: int = 0  # its place in `Counts.visits`
@@ -85,8 +88,13 @@ class Counts:
     joined: bool = False  # whether the trips are the feed's
     left_out: dict[str, float] = field(default_factory=dict)
 
+    per_trip = False  # whether the weights give a trip's counts, and not an hour's
+    assumed = ""  # the mark for what had to be assumed to make them hourly
+
     def __post_init__(self) -> None:
         self.held = total(self.rows) + sum(self.left_out.values())
+        # Whether the small hours have their own date, and not that of the service day before.
+        self.by_calendar = "service" not in self.headings.get("date", "service").lower()
 
     def keep(self, wanted: Callable[[Row], object], otherwise: str) -> None:
         """Drop the other rows, and enter their boardings under a reason."""
@@ -101,6 +109,24 @@ class Counts:
             f"The file holds {figure(self.held, 2)} boardings, of which {figure(total(self.rows), 2)} are used. "
             f"Left out: {rest or 'none'}."
         )
+
+    def totals(self) -> str:
+        """The ons, offs and stops of each direction."""
+        return listing(
+            f"{figure(total(own))} ons and {figure(total(own, 'offs'))} offs at "
+            f"{counted(len(groups(own, 'place')), 'stop')}{f' in direction {quoted(label)}' * bool(label)}"
+            for label, own in groups(self.rows, "direction").items()
+        )
+
+    def times_held(self) -> str:
+        """For an error: each period and its ons, or else the first and last times."""
+        periods, times = groups(self.rows, "period"), given(self.rows, "time")
+        if any(periods):
+            each = (f"{quoted(label)} ({figure(total(own))})" for label, own in periods.items())
+            return f"its periods, with {figure(total(self.rows))} ons in all, are {listing(each)}"
+        if times:
+            return f"over all its days, trips run from {show(min(times))} to {show(max(times))}: see --from and --to"
+        return "no column gives a period or a time: see --column period=HEADING"
 
     def choice(self, role: str) -> str:
         """The flag that would choose among a column's labels."""
@@ -131,16 +157,22 @@ class Counts:
         ordered = all(len(set(given(run, "order"))) == len(run) for run in runs)
         visits, order = defaultdict[Any, Rows](list), list[Any]()
         for run in runs:
-            seen, at = list[str](), len(order)
-            for row in sorted(run, key=attrgetter("order")) if ordered else run:
-                visit = row.direction, row.place, seen.count(row.place) if row.nth is None else row.nth
-                if visit not in visits:  # an earlier run may have skipped it
-                    order.insert(at, visit)
-                if len(order) > MAX_VISITS:
-                    raise ValueError(f"it counts over {MAX_VISITS:,} stops, which is the limit")
-                at = order.index(visit) + 1
-                visits[visit].append(row)
-                seen.append(row.place)
+            rows = sorted(run, key=attrgetter("order")) if ordered else run
+            seen, own = Counter[str](), []
+            for row in rows:
+                own.append((row.direction, row.place, seen[row.place] if row.nth is None else row.nth))
+                visits[own[-1]].append(row)
+                seen[row.place] += 1
+            if len(visits) > MAX_VISITS:
+                raise ValueError(f"it counts over {MAX_VISITS:,} stops, which is the limit")
+            if len(visits) > len(
+                order
+            ):  # earlier runs skipped some, which go after the visit that they follow
+                at = next((order.index(visit) for visit in own if visit in order), len(order))
+                for visit in own:
+                    if visit not in order:
+                        order.insert(at, visit)
+                    at = order.index(visit) + 1
         ways, merged = list(groups(self.rows, "direction")), list[Row]()
         order.sort(key=lambda visit: (ways.index(visit[0]), ordered and fmean(given(visits[visit], "order"))))
         for visit in order:

@@ -14,22 +14,25 @@ from fleetopt.transit.columns import Header
 from fleetopt.transit.counts import RUN, Counts, groups
 from fleetopt.transit.demand import fitted_rides, over_the_ends
 from fleetopt.transit.feed import NAMES
-from fleetopt.transit.hours import Hours
 from fleetopt.transit.joining import join
 from fleetopt.transit.line import Line, Period
 from fleetopt.transit.notes import note, note_any
+from fleetopt.transit.periods import weighed_periods
 from fleetopt.transit.request import Request
 from fleetopt.transit.ride import read_ride
 from fleetopt.transit.table import Table
 from fleetopt.transit.text import counted, figure, listing, quoted
 from fleetopt.transit.timetable import Timetable
 
+MOSTLY = 0.75  # numbers that start again for the way back are distinct in only half the rows
 COPIES = "in rows that are copies of others"
 
 
 def passengers(path: Path, timetable: Timetable | None, request: Request) -> tuple[Line, list[Period], Array]:
     """The line, which without a timetable is the sheet's own; its periods, with their ons; and its mean rides."""
     counts = _read(path, timetable, request)
+    for name, wanted in request.where.items():
+        selecting.of_where(counts, name, wanted)
     if timetable:
         selecting.of_route(
             counts, [(timetable.routes[way], timetable.feed.routes[way]) for way in NAMES], request
@@ -38,16 +41,12 @@ def passengers(path: Path, timetable: Timetable | None, request: Request) -> tup
         sheet.check_minutes(counts, request)
         selecting.of_route(counts, [(request.route, request.route)], request)
     selecting.of_periods(counts, request)
-    # Its number in the sequence makes a row one visit, unless the numbers start again for the way back.
-    firsts = {rows[0] for rows in groups(counts.rows, "cells ons offs").values()}
-    if len(groups(firsts, f"{RUN} order")) > len(firsts) * 3 / 4:
-        counts.keep(lambda row: row in firsts or row.order is None or not row.cells, COPIES)
+    _drop_copies(counts, bool(timetable))
     if timetable:
         join(counts, timetable)
     if not counts.joined:
         selecting.on_route(counts)
-    hours = Hours(counts, timetable, request)
-    periods = hours.periods()
+    periods = weighed_periods(counts, timetable, request)
     if timetable:
         line = timetable.line
         shares = matching.shares(_found(counts, timetable), line, request.unmatched)
@@ -56,9 +55,9 @@ def passengers(path: Path, timetable: Timetable | None, request: Request) -> tup
         shares = np.array([np.eye(len(visits), len(line.calls))] * 2)
         for period in periods:
             sheet.describe(period, visits)
-    rates = np.zeros((2, len(periods), shares.shape[1]))
+    rates, kept = np.zeros((2, len(periods), shares.shape[1])), set(counts.rows)
     for k, period in enumerate(periods):
-        for row in filter(period.weights.__contains__, counts.rows):
+        for row in filter(kept.__contains__, period.weights):
             rates[:, k, row.visit] += np.multiply(period.weights[row], (row.ons or 0, row.offs or 0))
     counts.keep(lambda row: shares[0, row.visit].any(), "at stops that are not on the line")
     rates = rates @ shares
@@ -70,7 +69,7 @@ def passengers(path: Path, timetable: Timetable | None, request: Request) -> tup
     counts.keep(lambda row: shares[0, row.visit].any(), "at the last stop of a line that runs one way")
     note(counts.balance())
     for k, period in enumerate(periods):
-        if timetable and hours.per_trip:
+        if timetable and counts.per_trip:
             rates[:, k] *= (
                 np.repeat(timetable.trips_in(period.window), list(map(len, line.spans))) / period.window.hours
             )
@@ -80,7 +79,7 @@ def passengers(path: Path, timetable: Timetable | None, request: Request) -> tup
         c.name for k, c in enumerate(line.calls) if (ons[k] and not c.boards) or (offs[k] and not c.alights)
     )
     note_any("Counted, and so kept, though the feed lets nobody on or off there", barred)
-    line.guessed["passengers_per_hour"] = hours.assumed
+    line.guessed["passengers_per_hour"] = counts.assumed
     return line, periods, fitted_rides(line, ons, offs)
 
 
@@ -97,14 +96,27 @@ def _read(path: Path, timetable: Timetable | None, request: Request) -> Counts:
     header = Header.found(grid.rows, request.columns)
     try:
         if promise(grid.rows) and not header.usable:
-            request.refuse("where", "a table with a header, and these are blocks")
             return read_blocks(grid.rows, grid.separator, request)
         for title in (cell for row in grid.rows[: header.row] for cell in row):
             if (span := window_of(title)) and not request.hours:
                 note(f"If the counts cover all of the title's {span}, give --hours {span.hours:g}.")
-        return Table(grid, header, request).counts(request.where)
+        return Table(grid, header, request).counts()
     except ValueError as error:
         raise ValueError(f"sheet {quoted(grid.sheet)}: {error}" if grid.sheet else error) from None
+
+
+def _drop_copies(counts: Counts, with_feed: bool) -> None:
+    """Equal rows may be two visits to a stop, unless they have a sequence or every row has its equal."""
+    alike = groups(counts.rows, "cells ons offs").values()
+    firsts = {rows[0] for rows in alike}
+    numbered = (
+        len(groups(firsts, f"{RUN} order")) > len(firsts) * MOSTLY
+    )  # else they start again for the way back
+    pasted = with_feed and min(map(len, alike)) > 1
+    counts.keep(
+        lambda row: row in firsts or not row.cells or not (pasted or (numbered and row.order is not None)),
+        COPIES,
+    )
 
 
 def _found(counts: Counts, timetable: Timetable) -> matching.Found:

@@ -4,15 +4,28 @@ import datetime
 from collections.abc import Collection
 from typing import Any
 
-from fleetopt.transit.clock import typed_date
+from fleetopt.transit.clock import date_of, typed_date
+from fleetopt.transit.columns import Header
 from fleetopt.transit.counts import Counts, Rows, given, groups, total
 from fleetopt.transit.notes import note
 from fleetopt.transit.request import Request
-from fleetopt.transit.text import figure, listing, pick, quoted
+from fleetopt.transit.text import listing, pick, quoted
 
 FAR = 10  # times the number before it: a step in the sequence that no numbering of stops takes
 MOST_OFF_ROUTE = 0.25  # of the offs; a stop with more is the end of the line, whatever its number
 KINDS = ("weekday,weekdays,mon fri,monday friday,monday to friday", "weekend,weekends")
+
+
+def of_where(counts: Counts, name: str, wanted: str) -> None:
+    """Keep the rows that have a value under a heading. A date may be written in another way, or have a time."""
+    column = Header(0, counts.header, {}).index(name, "--where")
+    labels, date = dict.fromkeys(row.cells[column] for row in counts.rows), typed_date(wanted)
+    chosen = pick(wanted, labels) or {label for label in labels if date and typed_date(label) == date}
+    if not chosen:
+        raise ValueError(f"--where: {quoted(name)} is never {quoted(wanted)}; it holds {listing(labels)}")
+    counts.keep(
+        lambda row: row.cells[column] in chosen, f"where {quoted(name)} is not {listing(sorted(chosen), 3)}"
+    )
 
 
 def of_route(
@@ -55,20 +68,11 @@ def of_periods(counts: Counts, request: Request) -> None:
     labels, periods = dict[str, str](), groups(counts.rows, "period")
     for wanted, span in request.period.items():
         if not (found := pick(wanted, periods)):
-            raise ValueError(f"there is no --period {quoted(wanted)}; {periods_held(counts.rows)}")
+            raise ValueError(f"there is no --period {quoted(wanted)}; {counts.times_held()}")
         labels |= {label: f"{span} = {label}" if span else label for label in found}
     counts.keep(lambda row: row.period in labels or not labels, "in other periods")
     for row in counts.rows:
         row.period = labels.get(row.period, row.period)
-
-
-def periods_held(rows: Rows) -> str:
-    """For an error: each period, and its ons."""
-    periods = groups(rows, "period")
-    if not any(periods):
-        return "no column gives a period: see --column period=HEADING"
-    each = (f"{quoted(label)} ({figure(total(own))})" for label, own in periods.items())
-    return f"its periods, with {figure(total(rows))} ons in all, are {listing(each)}"
 
 
 def on_route(counts: Counts) -> None:
@@ -95,15 +99,18 @@ def of_day(counts: Counts, known: Rows, rows: Rows, date: Any) -> Rows:
         if not (chosen := next(filter(None, (pick(name, kinds) for name in names)), None)):
             raise ValueError(f"it counts the days {listing(kinds)}; {counts.choice('days')}")
         rows = [row for row in rows if row.days in chosen]
-    if len(dates) == 1 or not date:
+    if not date or (len(dates) == 1 and not date_of(min(dates))):
         return rows
     choices = []
     for day_first in (True, False):
         days: Any = {label: typed_date(label, day_first, serial=True) for label in dates}
         if all(days.values()):
-            alike = {label for label in days if _kind(days[label]) == _kind(date)} or days
+            alike = {label for label in days if _kind(days[label]) == _kind(date)}
+            if not alike:
+                note(f"Check the days: none that was counted is of the kind of {date:%A} {date}.")
             choices.append(
-                [row for row in rows if days[row.date] == date] or [row for row in rows if row.date in alike]
+                [row for row in rows if days[row.date] == date]
+                or [row for row in rows if row.date in (alike or days)]
             )
     if not choices or choices[0] != choices[-1]:
         raise ValueError(

@@ -8,7 +8,7 @@ import numpy as np
 
 from fleetopt.bus.route import MAX_STOPS
 from fleetopt.transit.columns import heading
-from fleetopt.transit.counts import Counts, Rows, given, groups, total
+from fleetopt.transit.counts import RUN, Counts, Rows, given, groups, total
 from fleetopt.transit.line import Call, Direction, Line, Period
 from fleetopt.transit.notes import note, note_any
 from fleetopt.transit.request import Request
@@ -118,6 +118,10 @@ def _direction(visits: Rows, counts: Counts) -> Direction:
         raise ValueError(f"it lists {len(visits):,} stops, over the limit of {MAX_STOPS}")
     twins = (after.number for before, after in pairwise(visits) if after.cells == before.cells != ())
     note_any("Check for copies. These rows repeat the one above, and count as stops", twins)
+    if len(visits) > max(len(run) for run in groups(counts.rows, RUN).values()):
+        note(
+            "Check the stops: no one day, period or trip lists them all. One that is spelt in two ways counts as two."
+        )
     orders = [[v.place.zfill(20 * v.id.isdigit()) for v in visits], [-v.ons for v in visits]]
     is_sorted = len(visits) >= RISING and any(order == sorted(set(order)) for order in orders)
     if not visits[0].order and (is_sorted or "minutes" not in counts.headings):

@@ -4,14 +4,15 @@ import math
 import re
 from collections.abc import Iterator
 
+from fleetopt.bus.route import MAX_STOPS
 from fleetopt.transit.cells import UNCOMPUTED, Grid
-from fleetopt.transit.clock import time_of, typed_date, typed_time, window_of
+from fleetopt.transit.clock import time_of, typed_time, window_of
 from fleetopt.transit.columns import Header, heading
 from fleetopt.transit.counts import LABELS, TIMES, TODAY, Counts, Row, Rows, groups, total
 from fleetopt.transit.notes import note, note_any
 from fleetopt.transit.numbers import DASHES, Numbers, is_number, readings
 from fleetopt.transit.request import Request
-from fleetopt.transit.text import figure, listing, pick, quoted, words
+from fleetopt.transit.text import figure, quoted, words
 
 NUMBERS = ("ons", "offs", *TIMES, *TODAY)
 TOTAL = r"(grand |sub ?)?(totals?|totale?s?|totaal|sum|summe|summa|suma|gesamt|average|all stops)"
@@ -36,18 +37,22 @@ class Table:
         self.counted = [k for role, k in self.columns.items() if role in NUMBERS]
         self.spellings: dict[tuple[str, str], str] = {}  # the first way in which each label is written
         self.body = dict(self._body(grid))
+        if (
+            "minutes" in found
+            and len(self.body) > ROWS_ABOVE
+            and not (request.where or {*LABELS, "time"} & set(self.columns))
+        ):
+            raise ValueError(f"it has {len(self.body):,} rows, and a route at most {MAX_STOPS} stops")
         self.numbers = Numbers(
             (row[k] for row in self.body.values() for k in self.counted), grid.separator, request.decimal
         )
 
-    def counts(self, where: dict[str, str]) -> Counts:
-        """The rows that are stops, and have the values of `where`."""
+    def counts(self) -> Counts:
+        """The rows that are stops."""
         counts = Counts(self._rows(), self.header.cells, self.headings)
         if not counts.rows:
             raise ValueError(f"there are no stops below the header in row {self.header.row + 1}")
         note_any("Columns read", (f"{role} = {quoted(name)}" for role, name in self.headings.items()))
-        for name, wanted in where.items():
-            _keep_where(counts, self.header.index(name, "--where"), wanted)
         return counts
 
     def _body(self, grid: Grid) -> Iterator[tuple[int, list[str]]]:
@@ -167,13 +172,3 @@ def _is_total(row: Row, above: Rows) -> bool:
         )
         for part in (above, groups(above, "direction period")[row.direction, row.period])
     )
-
-
-def _keep_where(counts: Counts, column: int, wanted: str) -> None:
-    """A date may be written in another way than it is wanted, or have a time."""
-    labels, name = dict.fromkeys(row.cells[column] for row in counts.rows), quoted(counts.header[column])
-    date = typed_date(wanted)
-    chosen = pick(wanted, labels) or {label for label in labels if date and typed_date(label) == date}
-    if not chosen:
-        raise ValueError(f"--where: {name} is never {quoted(wanted)}; it holds {listing(labels)}")
-    counts.keep(lambda row: row.cells[column] in chosen, f"where {name} is not {listing(sorted(chosen), 3)}")

@@ -60,14 +60,17 @@ def check(line: Line, period: Period, request: Request, moving: int = 0) -> None
     def agrees(fleet: float) -> bool:
         return LEAST_CYCLE * trip <= fleet * headway <= MOST_CYCLE * trip + headway
 
-    if not buses or agrees(buses) or agrees(moving):
+    # Trips do not show the buses that are on their way back empty.
+    if not buses or agrees(buses) or agrees(moving + line.return_minutes / (headway or 1)):
         period.sound_headway = headway
     if buses and headway and not agrees(buses):
         dropped = source != "as given" and period.today.pop("buses")
+        if dropped and buses * headway < trip / 2 and not request.headway:  # no such fleet could run it
+            del period.today["headway_minutes"]
         note(
             f"Check today's service{f' from {period.window}' * bool(period.window)}: buses × headway is {buses:g} × "
             f"{figure(headway, 2)}, but the round trip takes {figure(trip)} minutes."
-            f"{' The buses are left out, so no saving is claimed; --buses gives them.' * bool(dropped)}"
+            f"{' What is in doubt is left out, so no saving is claimed; see --buses and --headway.' * bool(dropped)}"
         )
 
 

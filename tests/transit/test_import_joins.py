@@ -116,6 +116,42 @@ def test_runs_of_frequencies_are_told_by_their_times(late, read):
     assert demand(read(runs, [RIDE, *rows], {"frequencies": table})) == 360
 
 
+def test_a_short_turn_is_not_taken_for_a_full_trip(read):
+    full, short = both_ways(HOUR), trips("BCD", [0, 5, 10], range(422, 480, 10), 0)
+    rows = [x for r in full for x in ridden(r, 30)] + ridden(short[0], 10)
+    assert demand(read(full + short, [RIDE, *rows])) == 420
+
+
+@pytest.mark.parametrize("trip", ["trip_id", "ignored"])
+def test_dates_by_the_calendar_across_midnight(trip, read):
+    runs = both_ways(range(1380, 1500, 10), service="sat")
+    rows = [
+        f"2026-03-{14 + week + time // 1440},{r[0]},{r[3]},{clock(time % 1440)},{stop},{n * (stop == r[5][0])}"
+        for week, n in ((0, 40), (7, 4))
+        for r in runs
+        for stop, time in zip(r[5], r[6], strict=True)
+    ]
+    lines = [f"date,{trip},direction,time,stop_id,ons", *rows]
+    assert demand(read(runs, lines, date="2026-03-14", start="23:00", end="25:00")) == 480
+
+
+def test_a_file_pasted_twice(read):
+    imported = read(both_ways(HOUR), ["stop_id,ons,offs", *["A,30,30", "B,10,10", "C,10,10", "D,30,30"] * 2])
+    assert balance(imported) == (160, 80, {"in rows that are copies of others": 80})
+
+
+@pytest.mark.parametrize(
+    ("lines", "doubt"),
+    [
+        (["period,stop_id,ons", "15:00-18:00,A,30"], "Check the hours"),
+        (["date,stop_id,ons", "2026-03-14,A,30"], "Check the days"),
+        (["time,stop_id,ons", "07:00,A,30", "07:30,A,30"], "Check the times"),
+    ],
+)
+def test_counts_that_may_not_stand_for_the_window(lines, doubt, read):
+    assert doubt in said(read(both_ways(HOUR), lines))
+
+
 def test_a_visit_is_told_by_its_sequence(read):
     runs = trips("ABCBDA", [0, 3, 8, 13, 20, 30], [420])
     rows = [f"{runs[0][0]},B,15,0,0,12,0,,", f"{runs[0][0]},D,20,0,0,0,12,,"]
@@ -157,6 +193,9 @@ def test_an_id_that_is_another_lines_number(read):
 def test_counts_of_another_route_are_refused(read):
     with pytest.raises(fleetopt.RouteError, match="routes 8, which do not show the one wanted"):
         read(both_ways(HOUR), ["route,stop_id,ons", "8,A,5"])
+    other = trips("ABCD", [0, 5, 10, 15], [423], 0, route="r2")
+    with pytest.raises(fleetopt.RouteError, match="counts no trip of the route"):
+        read(both_ways(HOUR) + other, ["trip_id,stop_id,ons", f"{other[0][0]},A,5"])
 
 
 def test_an_exact_id_comes_before_a_loose_one(read):

@@ -64,7 +64,7 @@ def test_a_column_of_hours(read):
         ("10:00", "11:00", 120),
     ]
     assert legs(imported.route) == [0, 6, 4, 10]
-    assert "nothing was counted in them: 09:00 to 10:00" in said(imported)
+    assert "Nothing was counted from 09:00 to 10:00" in said(imported)
     assert periods(read(text, by_period=120, start="6:00", end="8:00").route) == [("06:00", "08:00", 120)]
 
 
@@ -97,6 +97,7 @@ def test_errors(text, keywords, message, read):
 
 def test_a_stop_that_the_first_period_lacks_keeps_its_place(read):
     text = day("Hour", {6: 1, 7: 1}).replace("6,B,6,10,20\n", "")
+    assert "Check the stops" in said(read(day("Hour", {6: 1, 7: 1}).replace("7,B", "7,Bee"), by_period=True))
     assert [stop.name for stop in read(text, by_period=True).route.stops] == ["A", "B", "C"]
 
 

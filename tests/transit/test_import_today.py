@@ -62,6 +62,15 @@ def test_a_fleet_that_cannot_keep_the_headway_is_left_out_with_its_promise(read)
     assert read(runs, buses=15).route.timetable.buses == 15
 
 
+def test_a_headway_that_the_fleet_is_far_from_keeping_is_left_out(read):
+    route = read(both_ways([420, 421])).route
+    assert (route.timetable.headway_minutes, route.timetable.buses, route.max_wait_minutes) == (
+        None,
+        None,
+        10,
+    )
+
+
 def test_one_line_under_two_ids_with_a_one_way_street(read):
     runs = trips("ABCD", [0, 5, 10, 15], MORNING, 0) + trips("EBCA", [0, 5, 10, 15], MORNING, 1)
     runs[-1] = (runs[-1][0], "r2", *runs[-1][2:])
