@@ -11,7 +11,7 @@ from fleetopt.transit.columns import OFFS, ONS
 from fleetopt.transit.counts import Counts, Row, groups, total
 from fleetopt.transit.notes import note
 from fleetopt.transit.numbers import Numbers
-from fleetopt.transit.request import Request, extra
+from fleetopt.transit.request import Request
 from fleetopt.transit.table import TOTAL
 from fleetopt.transit.text import words
 
@@ -58,7 +58,7 @@ def read_blocks(grid: Cells, separator: str, request: Request) -> Counts:
                     if (count := numbers.read(cell)) is not None:
                         setattr(row, kind, count + total([row], kind))
                 except ValueError as error:
-                    place = f"{extra('openpyxl.utils', 'blocks').get_column_letter(column)}{number}"
+                    place = f"{_letters(column)}{number}"
                     if not again and (not request.date or date_of(date) in (None, request.date)):
                         raise ValueError(f"cell {place}: {error}") from None
                     note(f"Cell {place}, of {date}, is no number, and is read as blank.")
@@ -92,6 +92,11 @@ def _date(above: Cells, columns: slice) -> str | None:
         if label := next(filter(_is_date, cells), None):
             return str(date_of(label) or label)
     return ""
+
+
+def _letters(column: int) -> str:
+    """A spreadsheet's name for a column, counted from 1."""
+    return _letters((column - 1) // 26) + chr(ord("A") + (column - 1) % 26) if column else ""
 
 
 def _is_date(cell: str) -> bool:

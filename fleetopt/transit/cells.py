@@ -16,7 +16,7 @@ from typing import Any
 
 from fleetopt.transit.notes import note
 from fleetopt.transit.request import Request, extra
-from fleetopt.transit.text import clean, encodings, listing, quoted, words
+from fleetopt.transit.text import clean, encodings, listing, pick, quoted
 
 MAX_BYTES = 50 * 10**6  # of a CSV file, or of a workbook unpacked
 MAX_ROWS = 500_000  # of a CSV file
@@ -90,11 +90,8 @@ def _decode(data: bytes, request: Request) -> str:
 
 
 def _split(text: str, mark: str, check: bool = False) -> Iterator[list[str]]:
-    reader, tidy, line = (
-        csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=True),
-        lru_cache(clean),
-        1,
-    )
+    reader = csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=True)
+    tidy, line = lru_cache(clean), 1
     try:
         for row in reader:
             if check and reader.line_num > line and any("\n" in c and c.count(mark) > 2 for c in row):
@@ -134,8 +131,7 @@ def _workbook(data: bytes, request: Request, promise: Callable[[Cells], int]) ->
             shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
             found = [s.title for s in shown if len(shown) == 1 or promise(_head(s))]
         else:
-            found = [name for name in names if name == request.sheet]
-            found = found or [name for name in names if words(name) == words(request.sheet)]
+            found = [request.sheet] if request.sheet in names else sorted(pick(request.sheet, names))
     if len(found) != 1:
         cause = "several sheets hold counts" if found else "no sheet has columns of stops and ons"
         cause = cause if request.sheet is None else f"it has no sheet {quoted(request.sheet)}"
@@ -150,11 +146,14 @@ def _workbook(data: bytes, request: Request, promise: Callable[[Cells], int]) ->
             rows.append(list(map(_text, values)))
     if cells > MAX_CELLS:
         raise ValueError(f"sheet {quoted(found[0])} is over the limit of {MAX_CELLS:,} cells; save it as CSV")
-    zeros = {cell.value for cell in results.values()} - {None} == {0}  # XlsxWriter saves every result as 0
-    if zeros and not lazy:
-        note("Check the formulas: every one has the result 0. Recalculate the workbook if that is wrong.")
+    saved = {cell.value for cell in results.values()} - {None}
+    unworked = lazy and saved == {0}  # XlsxWriter saves every result as 0
+    if 0 in saved and (lazy or saved == {0}) and not unworked:
+        note(
+            "Check the formulas: those with the result 0 may never have been worked out. Recalculate the workbook."
+        )
     for (row, k), cell in results.items():
-        if (zeros and lazy) or (cell.value is None and cell.data_type == "n"):
+        if unworked or (cell.value is None and cell.data_type == "n"):
             rows[row][k] = UNCOMPUTED
     return Grid(rows, sheet=found[0])
 
@@ -181,9 +180,8 @@ def _head(sheet: Any) -> Cells:
 def _text(cell: Any) -> str:
     """Text that can be read in one way only, whatever the cell's type."""
     value = cell.value
-    if (
-        isinstance(value, datetime.datetime) and value.year <= 1900
-    ):  # a time past 24:00, in a format without days
+    # A time past 24:00, in a format without days, comes as a date in 1900.
+    if isinstance(value, datetime.datetime) and value.year <= 1900:
         value -= datetime.datetime(1899, 12, 31)
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)

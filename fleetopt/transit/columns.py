@@ -41,6 +41,7 @@ ROLES = {  # a heading's words must match one of these whole
     "trip": r"trip(?: id| no| number)?",
     "time": r"(?:trip |start |departure |arrival |trip start )?time",
 }
+ANY_WILL_DO = ("stop", "id", "route", "direction", "buses", "headway")  # of several columns for these roles
 UNITS = {  # of counts, as a heading tells them
     "hour": r"\b(per (hour|hr|h)|hourly|(an|a) hour|pph)\b|(?<!\d)(?<!\d )\b(h|hr|hour)$(?<!peak hour)|peak hour",
     "trip": r"\btrip\b",
@@ -135,14 +136,7 @@ class Header:
         for role, found in self.candidates.items():
             if role in ("ons", "offs"):  # counts for a trip say less than those for a period
                 found = [k for k in found if unit_of(self.cells[k]) != "trip"] or found
-            if role in (
-                "stop",
-                "id",
-                "route",
-                "direction",
-                "buses",
-                "headway",
-            ):  # "Stop name" before "Stop"; any id will do
+            if role in ANY_WILL_DO:  # but "Stop name" before "Stop"
                 found = [max(found, key=lambda k: bool(re.search("stop.*name|id$", heading(self.cells[k]))))]
             if len(found) > 1:
                 raise ValueError(

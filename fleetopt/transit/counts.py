@@ -165,9 +165,8 @@ class Counts:
                 seen[row.place] += 1
             if len(visits) > MAX_VISITS:
                 raise ValueError(f"it counts over {MAX_VISITS:,} stops, which is the limit")
-            if len(visits) > len(
-                order
-            ):  # earlier runs skipped some, which go after the visit that they follow
+            # Visits that earlier runs skipped go after the one that they follow.
+            if len(visits) > len(order):
                 at = next((order.index(visit) for visit in own if visit in order), len(order))
                 for visit in own:
                     if visit not in order:

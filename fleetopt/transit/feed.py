@@ -107,8 +107,7 @@ class Feed:
         if date in near:
             return (
                 f"stop_times.txt gives no trip of route {listing(ids)} two fixed stops and a time at the first. "
-                "Unless it "
-                "runs on demand, list its stops in a sheet: see `fleetopt example stops`"
+                "Unless it runs on demand, list its stops in a sheet: see `fleetopt example stops`"
             )
         return (
             f"route {listing(ids)} does not run on {date:%A} {date}. Its dates are {self.span(routes)}"

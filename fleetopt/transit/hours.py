@@ -42,13 +42,10 @@ def weights(
     ons, offs = (counts.headings.get(role, "") for role in ("ons", "offs"))
     if any(len({tell(ons), tell(offs)} - {"", None}) > 1 for tell in (unit_of, hours_of)):
         raise ValueError(f"{quoted(ons)} and {quoted(offs)} seem to cover different times; see --column")
-    unit, timed, periods = (
-        unit_of(ons) or unit_of(offs),
-        window and given(runs, "time"),
-        groups(runs, "period"),
-    )
-    slots = len(groups(runs, "period trip time"))
-    hours = request.hours or (slots == 1 and not timed and hours_of(ons))  # a heading's length is one row's
+    unit, periods = unit_of(ons) or unit_of(offs), groups(runs, "period")
+    timed = window and given(runs, "time")
+    alone = not timed and len(groups(runs, "period trip time")) == 1  # a heading's length is one row's
+    hours = request.hours or (alone and hours_of(ons))
     if (
         timetable
         and window
@@ -56,40 +53,40 @@ def weights(
         and all(run.trip and (run.direction or len(timetable.ways) == 1) for run in runs)
     ):
         note("The mean of the counted trips stands for all that ran.")
-        counts.per_trip, found = not counts.joined, Weights()
-        for way in groups(runs, "direction").values():
-            planned = Counter(run.trip.pattern for run in starting(window, timetable.ways[way[0].way]))
-            # A short turn is unlike a full trip, so each pattern stands for itself if all were counted.
-            apart = set(planned) <= {run.pattern for run in way if not run.blank}
-            for part in groups(way, "pattern").values() if apart else [way]:
-                trips = planned[part[0].pattern] if apart else planned.total()
-                found |= _by_trip(part, len(groups(way, "date")), trips if counts.joined else None, window)
-        return found
+        counts.per_trip = not counts.joined
+        return _by_trip(runs, window, timetable, counts.joined)
     counts.per_trip = unit == "trip" and not hours and not timed
     if counts.per_trip and not timetable:
         raise ValueError("its counts are for one trip: give --hours, as today's headway in hours")
     if spans:
-        whole = sum(spans[label] for label, own in periods.items() if not all(run.blank for run in own))
-        lengths = {
-            label: whole / spans[label] * (1 if unit in ("hour", "trip") else span.hours)
-            for label in periods
-            if (span := window_of(label))
-        }
+        lengths = _span_lengths(runs, spans, unit in ("hour", "trip"))
     elif len(periods) > 1 and not request.period and not timed:
         raise ValueError(
             f"give --period, and --hours for its length, or give --by-period; {counts.times_held()}"
         )
     elif not hours and (counts.per_trip or (unit == "hour" and not (timed and runs[0].trip))):
-        lengths = dict.fromkeys(periods, slots if timed else len(periods))
+        lengths = {}
+        for way in groups(runs, "direction").values():  # rates are averaged over its periods or times
+            lengths |= dict.fromkeys(way, len(groups(way, "period time" if timed else "period")))
     else:
-        lengths = dict.fromkeys(periods, hours or _covered(runs, window, bool(unit), counts, timetable))
+        lengths = dict.fromkeys(runs, hours or _covered(runs, window, bool(unit), counts, timetable))
     found = Weights()
     for part in groups(runs, "day direction period").values():
+        # Runs left blank are taken to be like the rest.
         full, days = [run for run in part if not run.blank], len(groups(part, "date"))
-        found |= {
-            run: len(part) / len(full) / days / lengths[run.period] for run in full
-        }  # blanks are like the rest
+        found |= {run: len(part) / len(full) / days / lengths[run] for run in full}
     return found
+
+
+def _span_lengths(runs: Rows, spans: dict[str, float], rates: bool) -> Weights:
+    """What to divide each run by, for the mean of a direction's periods over the minutes for which each stands."""
+    lengths = Weights()
+    for way in groups(runs, "direction").values():
+        whole = sum(spans[label] for label in {run.period for run in way if not run.blank})
+        for run in way:
+            span = window_of(run.period)
+            lengths[run] = whole / spans[run.period] * (span.hours if span and not rates else 1)
+    return lengths
 
 
 def _covered(
@@ -122,7 +119,19 @@ def _covered(
     return hours
 
 
-def _by_trip(runs: Rows, days: int, planned: int | None, window: Window) -> Weights:
+def _by_trip(runs: Rows, window: Window, timetable: Timetable, joined: bool) -> Weights:
+    """A short turn is unlike a full trip, so each pattern of a direction stands for itself if all were counted."""
+    found = Weights()
+    for way in groups(runs, "direction").values():
+        planned = Counter(run.trip.pattern for run in starting(window, timetable.ways[way[0].way]))
+        apart = set(planned) <= {run.pattern for run in way if not run.blank}
+        for part in groups(way, "pattern").values() if apart else [way]:
+            trips = planned[part[0].pattern] if apart else planned.total()
+            found |= _sample(part, len(groups(way, "date")), trips if joined else None, window)
+    return found
+
+
+def _sample(runs: Rows, days: int, planned: int | None, window: Window) -> Weights:
     """Often only some trips are counted, and on different days. Without the `planned` trips, the weights add to 1."""
     found, more = Weights(), 0.0
     for trip in groups(runs, "trip time").values():

@@ -164,11 +164,11 @@ def import_route(
     ImportError
         For a feed or a workbook, without the extra ``transit``.
     """
+    NOTES.set([])
     with _about(None):
         request = Request(**locals())
         if by_period:
             request.refuse("hours passengers_per_hour", "one period; --by-period needs counts with times")
-    NOTES.set(notes := list[str]())
     with _about(source):
         if is_archive(Path(source)):
             line, periods, rides = _from_feed(request)
@@ -183,7 +183,7 @@ def import_route(
             raise ValueError(
                 f"its route file would be over the limit of {MAX_BYTES // 10**6} MB; shorten the names"
             )
-        return Imported(_parse(text), text, tuple(notes))
+        return Imported(_parse(text), text, tuple(NOTES.get()))
 
 
 def _from_feed(request: Request) -> tuple[Line, list[Period], Array]:

@@ -23,8 +23,8 @@ def direction(trips: list[Trip], stops: Stops, loop: bool, back: float | None) -
         if not loop or back is None:
             raise ValueError(
                 f"the feed gives the route no time at its last stop, {stops.names[pattern[-1]]}, so its round "
-                "trip cannot "
-                f"be told. {'Give --return-minutes, from its last timed stop to the end' if loop else USE_A_SHEET}"
+                "trip cannot be told. "
+                + ("Give --return-minutes, from its last timed stop to the end" if loop else USE_A_SHEET)
             )
         note(f"The last stop is untimed, and reached in {figure(back)} minutes, as given.")
         times[:, -1] = np.nanmax(times[:, :, 1:], axis=1) + back

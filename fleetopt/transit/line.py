@@ -75,7 +75,11 @@ class Line:
             range(*ends) for ends in pairwise(accumulate((len(way.calls) for way in directions), initial=0))
         ]
         self.timetable: Today = {}
-        self.guessed = {"destinations": "fitted"}  # comments on keys of the route file, as "ASSUMED: why"
+        # Comments on keys of the route file, as "ASSUMED: why".
+        self.guessed = {
+            "destinations": "fitted",
+            "terminal": "riders get off, then the bus rests and is held",
+        }
 
     @property
     def driving(self) -> float:
@@ -117,9 +121,8 @@ class Line:
         for span in self.spans:
             end, start = stops[numbers[span.start - 1]], stops[numbers[span.start]]
             start.terminal = True
-            if (
-                end.layover and not start.travel
-            ):  # a terminal's two sides: the bus rests once, where it leaves
+            # Where a terminal's two sides are two stops, the bus rests once, at the one from which it leaves.
+            if end.layover and not start.travel:
                 rest, end.layover = end.layover, None
                 start.layover = max(rest, start.layover or 0)
         return stops

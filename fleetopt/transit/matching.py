@@ -88,9 +88,8 @@ def _among(visits: Rows, calls: dict[int, Call], stop_ids: Container[str]) -> Fo
         label = visit.id or visit.stop
         near = [k for k, call in calls.items() if loose_id(getattr(call, field)) == loose_id(label)]
         exact = tuple(k for k in near if getattr(calls[k], field) == label)
-        return (
-            exact if exact or (field == "id" and label in stop_ids) else tuple(near)
-        )  # 1 is not 01 if the feed has both
+        # 1 is not 01 if the feed has both.
+        return exact if exact or (field == "id" and label in stop_ids) else tuple(near)
 
     found = max(
         ({visit: by(field, visit) for visit in visits} for field in ("id", "code")),
@@ -114,9 +113,8 @@ def shares(found: Found, line: Line, unmatched: str | None) -> Array:
     for places, visits in alike.items():
         for turn, visit in enumerate(visits):
             if visit.nth is not None or len(visits) == len(places):
-                both[
-                    :, visit.visit, places[min(turn if visit.nth is None else visit.nth, len(places) - 1)]
-                ] = 1
+                nth = turn if visit.nth is None else min(visit.nth, len(places) - 1)
+                both[:, visit.visit, places[nth]] = 1
                 continue
             for kind, stops in ((ons, ahead.take(places)), (offs, behind.take(places))):
                 kind[visit.visit, places] = stops / stops.sum() if stops.any() else 1 / len(places)
@@ -126,35 +124,39 @@ def shares(found: Found, line: Line, unmatched: str | None) -> Array:
         "to those behind",
         shared,
     )
-    each = listing(
-        (f"{visit} [{figure(visit.ons)} on, {figure(visit.offs)} off]" for visit in lost), MOST_LISTED
-    )
     if not alike:
         raise ValueError(
             f"none of its stops is on the line. It has {listing(lost)}; the line has {_listed(calls)}. "
             "See --column id=HEADING and --column stop=HEADING"
         )
+    for visit, k in _moved(lost, found, line, unmatched).items():
+        both[:, visit.visit, k] = 1
+    served = {calls[k].place for k in np.flatnonzero(both.any(axis=(0, 1)))}
+    bare = dict.fromkeys(call.name for call in calls if call.place not in served)
+    note_any("With no counts, and so no passengers", bare, MOST_LISTED)
+    return both
+
+
+def _moved(lost: Rows, found: Found, line: Line, unmatched: str | None) -> dict[Row, int]:
+    """The calls to which visits that match nothing are moved. If they are not, they are left out or refused."""
+    each = listing(
+        (f"{visit} [{figure(visit.ons)} on, {figure(visit.offs)} off]" for visit in lost), MOST_LISTED
+    )
+    moves = {}
     for label, rows in groups(lost, "direction").items():
         way = groups(found, "direction")[label]
         share = max(total(rows, kind) / (total(way, kind) or 1) for kind in ("ons", "offs"))
         if unmatched == "nearest":
-            for visit, k in _nearest({visit: found[visit] for visit in way}, line).items():
-                both[:, visit.visit, k] = 1
+            moves.update(_nearest({visit: found[visit] for visit in way}, line))
         elif unmatched or share <= MOST_DROPPED:
             note(f"Left out, as they match no stop of the line: {each}.")
         else:
             raise ValueError(
                 f"{len(lost)} of its {len(found)} stops match none on the line, and hold {share:.0%} of a "
                 "direction's ons or offs. Correct them, or give --unmatched nearest to move them by their place in the "
-                f"order, or --unmatched drop.\n  Unmatched: {each}\n  On the line: {_listed(calls)}"
+                f"order, or --unmatched drop.\n  Unmatched: {each}\n  On the line: {_listed(line.calls)}"
             )
-    served = {calls[k].place for k in np.flatnonzero(both.any(axis=(0, 1)))}
-    note_any(
-        "With no counts, and so no passengers",
-        dict.fromkeys(call.name for call in calls if call.place not in served),
-        MOST_LISTED,
-    )
-    return both
+    return moves
 
 
 def _nearest(found: Found, line: Line) -> dict[Row, int]:

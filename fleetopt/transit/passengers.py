@@ -31,6 +31,35 @@ COPIES = "in rows that are copies of others"
 def passengers(path: Path, timetable: Timetable | None, request: Request) -> tuple[Line, list[Period], Array]:
     """The line, which without a timetable is the sheet's own; its periods, with their ons; and its mean rides."""
     counts = _read(path, timetable, request)
+    _select(counts, timetable, request)
+    periods = weighed_periods(counts, timetable, request)
+    if timetable:
+        line = timetable.line
+        shares = matching.shares(_found(counts, timetable), line, request.unmatched)
+    else:
+        line = sheet.sheet_line(path.stem, visits := counts.visits(), counts, request)
+        shares = np.array([np.eye(len(visits), len(line.calls))] * 2)
+        for period in periods:
+            sheet.describe(period, visits)
+    rates = _rates(counts, periods, shares, line)
+    for k, period in enumerate(periods):
+        if timetable and counts.per_trip:
+            rates[:, k] *= (
+                np.repeat(timetable.trips_in(period.window), list(map(len, line.spans))) / period.window.hours
+            )
+        period.ons = rates[0, k]
+    ons, offs = np.average(rates, 1, [period.window.hours if period.window else 1 for period in periods])
+    barred = (
+        c.name for k, c in enumerate(line.calls) if (ons[k] and not c.boards) or (offs[k] and not c.alights)
+    )
+    note_any("Counted, and so kept, though the feed lets nobody on or off there", barred)
+    note(counts.balance())
+    line.guessed["passengers_per_hour"] = counts.assumed
+    return line, periods, fitted_rides(line, ons, offs)
+
+
+def _select(counts: Counts, timetable: Timetable | None, request: Request) -> None:
+    """Keep the rows of the line and the periods asked for, each once."""
     for name, wanted in request.where.items():
         selecting.of_where(counts, name, wanted)
     if timetable:
@@ -46,41 +75,21 @@ def passengers(path: Path, timetable: Timetable | None, request: Request) -> tup
         join(counts, timetable)
     if not counts.joined:
         selecting.on_route(counts)
-    periods = weighed_periods(counts, timetable, request)
-    if timetable:
-        line = timetable.line
-        shares = matching.shares(_found(counts, timetable), line, request.unmatched)
-    else:
-        line = sheet.sheet_line(path.stem, visits := counts.visits(), counts, request)
-        shares = np.array([np.eye(len(visits), len(line.calls))] * 2)
-        for period in periods:
-            sheet.describe(period, visits)
+
+
+def _rates(counts: Counts, periods: list[Period], shares: Array, line: Line) -> Array:
+    """The weighted ons and offs, for each period and call. `shares` lead from visits to calls."""
     rates, kept = np.zeros((2, len(periods), shares.shape[1])), set(counts.rows)
     for k, period in enumerate(periods):
         for row in filter(kept.__contains__, period.weights):
             rates[:, k, row.visit] += np.multiply(period.weights[row], (row.ons or 0, row.offs or 0))
-    counts.keep(lambda row: shares[0, row.visit].any(), "at stops that are not on the line")
-    rates = rates @ shares
-    if not line.loop and len(line.spans) == 1 and rates[1, :, 0].any():
-        note(
-            f"Left out, as the line runs one way: {figure(rates[1, :, 0].mean(), 2)} offs at its first stop."
-        )
-    rates, shares = rates @ over_the_ends(line), shares @ over_the_ends(line)
-    counts.keep(lambda row: shares[0, row.visit].any(), "at the last stop of a line that runs one way")
-    note(counts.balance())
-    for k, period in enumerate(periods):
-        if timetable and counts.per_trip:
-            rates[:, k] *= (
-                np.repeat(timetable.trips_in(period.window), list(map(len, line.spans))) / period.window.hours
-            )
-        period.ons = rates[0, k]
-    ons, offs = np.average(rates, 1, [period.window.hours if period.window else 1 for period in periods])
-    barred = (
-        c.name for k, c in enumerate(line.calls) if (ons[k] and not c.boards) or (offs[k] and not c.alights)
-    )
-    note_any("Counted, and so kept, though the feed lets nobody on or off there", barred)
-    line.guessed["passengers_per_hour"] = counts.assumed
-    return line, periods, fitted_rides(line, ons, offs)
+    placed, ends = rates @ shares, over_the_ends(line)
+    if lost := (placed - placed @ ends)[1].sum().round(6) / len(periods):
+        note(f"Left out, as the line runs one way: {figure(lost, 2)} offs at its first stop.")
+    on_line, riding = shares[0].any(axis=1), (shares @ ends)[0].any(axis=1)
+    counts.keep(lambda row: on_line[row.visit], "at stops that are not on the line")
+    counts.keep(lambda row: riding[row.visit], "at the last stop of a line that runs one way")
+    return placed @ ends
 
 
 def _read(path: Path, timetable: Timetable | None, request: Request) -> Counts:
@@ -109,9 +118,7 @@ def _drop_copies(counts: Counts, with_feed: bool) -> None:
     """Equal rows may be two visits to a stop, unless they have a sequence or every row has its equal."""
     alike = groups(counts.rows, "cells ons offs").values()
     firsts = {rows[0] for rows in alike}
-    numbered = (
-        len(groups(firsts, f"{RUN} order")) > len(firsts) * MOSTLY
-    )  # else they start again for the way back
+    numbered = len(groups(firsts, f"{RUN} order")) > len(firsts) * MOSTLY
     pasted = with_feed and min(map(len, alike)) > 1
     counts.keep(
         lambda row: row in firsts or not row.cells or not (pasted or (numbered and row.order is not None)),

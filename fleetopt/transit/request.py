@@ -10,7 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from fleetopt import checks
 from fleetopt.bus.route import MAX_BUSES, Route
-from fleetopt.transit.clock import DAY, Window, date_of, time_of, window_of
+from fleetopt.transit.clock import DAY, Window, date_of, typed_time, window_of
 from fleetopt.transit.text import quoted
 
 LARGEST_AMOUNT = 100_000  # of minutes, hours or passengers an hour
@@ -94,7 +94,7 @@ def checked_date(value: object) -> datetime.date | None:
 def _window(start: object, end: object) -> Window | None:
     if start is end is None:
         return None
-    first, last = time_of(start), time_of(end)
+    first, last = typed_time(str(start)), typed_time(str(end))
     if first is None or last is None:
         raise ValueError(
             f"give both --from and --to, each a time written as HH:MM, not {quoted(start or '')} and "

@@ -76,10 +76,10 @@ def of_periods(counts: Counts, request: Request) -> None:
 
 
 def on_route(counts: Counts) -> None:
-    """Counters give a sequence such as 9999 to what they could not place, so the last two numbers are suspect."""
+    """Counters give a sequence such as 9999 to what they could not place, so the last few numbers are suspect."""
     numbers = sorted(set(given(counts.rows, "order")))
-    for k in range(max(len(numbers) - 2, 2), len(numbers)):
-        if numbers[k] > FAR * max(numbers[k - 1], FAR - 1):
+    for k in range(max(len(numbers) - 3, 2), len(numbers)):
+        if numbers[k] > (2 if numbers[k] in (999, 9999) else FAR) * max(numbers[k - 1], FAR - 1):
             far = dict.fromkeys(row for row in counts.rows if (row.order or 0) >= numbers[k])
             end = total(far, "offs") > MOST_OFF_ROUTE * total(counts.rows, "offs")
             note(

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from fleetopt.bus.route import MAX_STOPS
 from fleetopt.transit.cells import UNCOMPUTED, Grid
-from fleetopt.transit.clock import time_of, typed_time, window_of
+from fleetopt.transit.clock import date_of, time_of, typed_time, window_of
 from fleetopt.transit.columns import Header, heading
 from fleetopt.transit.counts import LABELS, TIMES, TODAY, Counts, Row, Rows, groups, total
 from fleetopt.transit.notes import note, note_any
@@ -132,13 +132,15 @@ class Table:
                 )
             except ValueError as error:
                 raise ValueError(f"row {row.number}, column {quoted(self.headings[role])}: {error}") from None
+        if "date" not in text and "time" in text and (day := date_of(row.cells[self.columns["time"]])):
+            row.date, self.headings["date"] = str(day), self.headings["time"]
         if not row.period and window_of(self.headings["ons"]):
             row.period = self.headings["ons"]
         return row
 
     def _value(self, role: str, cell: str) -> object:
         name = heading(self.headings[role])
-        if cell == UNCOMPUTED:
+        if cell == UNCOMPUTED and role != "order":
             raise ValueError(f"it is {cell}")
         if role in (*TIMES, "headway"):
             return self.numbers.minutes(cell, name)

@@ -38,11 +38,13 @@ def key(value: str) -> str:
     return words(value) or value
 
 
+@lru_cache(maxsize=2**12)
 def loose(label: str) -> str:
     """As `words`, and 007 is Route 7."""
     return re.sub(r"^(route |line )?0*(?=.)", "", key(label))
 
 
+@lru_cache(maxsize=2**12)
 def loose_id(text: str) -> str:
     """A spreadsheet drops an id's leading zeros, and may add a point."""
     return re.sub(r"^0*(\d+)(\.0+)?$", r"\1", text.casefold())

@@ -41,8 +41,8 @@ class Timetable:
         if not (inside := starting(window, self.runs)):
             raise ValueError(
                 f"no trip of the route starts from {window} on {date}. That day's trips start from "
-                f"{show(starts[0])} to "
-                f"{show(starts[-1])}, the nearest at {show(min(starts, key=lambda start: abs(start - window.start)))}"
+                f"{show(starts[0])} to {show(starts[-1])}, the nearest at "
+                f"{show(min(starts, key=lambda start: abs(start - window.start)))}"
                 if starts
                 else feed.why_idle(self.routes, date)
             )
@@ -179,7 +179,5 @@ class Timetable:
         return (
             f"{quoted(line.name)} runs one way from {window} ({way}: {len(way.calls)} stops in {figure(way.minutes)} "
             f"minutes{f', every {figure(gaps[len(gaps) // 2])}' if gaps else ''}), with no return trip, so it has "
-            "no round trip. "
-            f"{advice} "
-            "or give --return-minutes for an empty run back"
+            f"no round trip. {advice} or give --return-minutes for an empty run back"
         )

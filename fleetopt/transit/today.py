@@ -47,6 +47,10 @@ def from_feed(timetable: Timetable, period: Period, request: Request) -> None:
     if buses:
         how = "on a trip or between two" if stands else "on a trip; those on layover are not counted"
         period.today["buses"] = buses, f"the most at once {how}"
+    else:
+        note(
+            f"Check {window}: no bus runs then, yet the counts reach into it. --from and --to can leave it out."
+        )
     check(line, period, request, moving)
 
 
@@ -116,9 +120,8 @@ def allow_for_boarding(line: Line, periods: list[Period], rides: Array, request:
         ASSUMED[key][0] if getattr(request, key) is None else getattr(request, key)
         for key in ("boarding_seconds", "alighting_seconds")
     )
-    seconds = on * np.eye(len(rides)) + off * rides / rides.sum(axis=1, keepdims=True).clip(
-        1e-300
-    )  # at each stop, for a rider from each
+    # The seconds at each stop, for a rider from each.
+    seconds = on * np.eye(len(rides)) + off * rides / rides.sum(axis=1, keepdims=True).clip(1e-300)
     dwells, added = [stop.dwell for stop in line.stops()], {}
     for k, period in enumerate(periods):
         if headway := period.today.get("headway_minutes"):
@@ -141,8 +144,7 @@ def allow_for_boarding(line: Line, periods: list[Period], rides: Array, request:
         if (own := added.get(k, mean)) > MOST_DEDUCTED * driving * period.travel:
             raise ValueError(
                 f"--deduct-boarding would take {figure(own)} of the {figure(driving * period.travel)} minutes of "
-                "driving; "
-                "check the passengers and their hours"
+                "driving; check the passengers and their hours"
             )
         period.travel = (period.travel * driving - own) / (driving - mean)
     for call in line.calls:

@@ -33,7 +33,9 @@ def route_file(line: Line, periods: list[Period], rides: Array, request: Request
             if value is not None:
                 body.append(f"{key} = {_literal(value)}{f'  # {clean(comment)}' * bool(comment)}")
                 if comment.startswith("ASSUMED"):
-                    assumed.append(f"{key} = {_literal(value)}" if key in ASSUMED else key)
+                    assumed.append(
+                        f"{key} = {_literal(value)}" if key in ASSUMED and "periods" not in title else key
+                    )
 
     def setting(key: str) -> tuple[float, str]:
         return ASSUMED[key] if getattr(request, key) is None else (getattr(request, key), "as given")

@@ -135,6 +135,20 @@ def test_dates_by_the_calendar_across_midnight(trip, read):
     assert demand(read(runs, lines, date="2026-03-14", start="23:00", end="25:00")) == 480
 
 
+def test_timestamps_of_several_days(read):
+    lines = ["time,stop_id,ons", *(f"2026-03-0{day} 07:{day}{k},A,10" for day in (2, 3, 4) for k in (1, 6))]
+    assert demand(read(both_ways(HOUR), lines)) == 20
+
+
+def test_hourly_rates_at_several_times_are_averaged(read):
+    rows = [
+        f"{way},07:{minute + way}5,{'AD'[way]},{rate}"
+        for way in (0, 1)
+        for minute, rate in ((0, 10), (3, 30))
+    ]
+    assert demand(read(both_ways(HOUR), ["direction,time,stop_id,ons per hour", *rows])) == 40
+
+
 def test_a_file_pasted_twice(read):
     imported = read(both_ways(HOUR), ["stop_id,ons,offs", *["A,30,30", "B,10,10", "C,10,10", "D,30,30"] * 2])
     assert balance(imported) == (160, 80, {"in rows that are copies of others": 80})

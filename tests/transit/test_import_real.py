@@ -56,3 +56,19 @@ def test_counts():
     )
     assert "539 ons and 539 offs" in said(imported)
     assert sum(ons(imported.route)) == pytest.approx(539)
+
+
+def test_a_line_under_two_ids():
+    route = load(DATA / "berlin.zip", route=["1921_3", "1921_700"], date="2020-11-24", start="6:00").route
+    assert route.timetable.round_trip_minutes == 29.5 + 31.5
+    assert sum(stop.terminal for stop in route.stops) == 2
+
+
+def test_a_day_from_periods_that_show_no_times():
+    imported = fleetopt.import_route(
+        DATA / "culver-by-period.csv", route="6", date="2026-03-10", round_trip_minutes=130, by_period=True,
+        period=["am peak=06:00-09:00", "midday=09:00-15:00"],
+    )  # fmt: skip
+    assert len(imported.route.stops) == 43 + 40 - 2
+    # The file's ons in the morning peak, less the 15 at the sequence 9999.
+    assert 3 * sum(imported.route.periods[0].passengers_per_hour.values()) == pytest.approx(418 + 231.9 - 15)
