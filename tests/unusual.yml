@@ -7,7 +7,7 @@ inner: {limit: 3.6, b: 0, batch_size: 1, alpha: 0.3, trials: 1}
 outer: {limit: 2.0, batch_size: 1, reliability: 0.99, trials: 2}
 lemma1: {depth: 3, streak: 3, alphas: [0.3, 0.01], trials: 2}
 lemma2: {resource: 128, alpha: 0.3, window: 2, path_lengths: [1], correlation: 0, batch_size: 1, steps: [0.01], batch_sizes: [1], trials: 5}
-open_questions: {depth: 2, streak: 5, alpha: 0.45, early_alpha: 0.01, cost: 5000, tuning_trials: 1, tied_trials: 1, trials: 1, batch_size: 1, batch_sizes: [1], budgets: [1], certified_trials: 1, dimensions: [3], vector_trials: 1}
+open_questions: {depth: 2, streak: 5, alpha: 0.45, early_alpha: 0.01, cost: 5000, tuning_trials: 1, tied_trials: 1, trials: 1, batch_size: 1, batch_sizes: [1], budgets: [1], certified_trials: 1, dimensions: [3], vector_trials: 1, vector_budget: 1}
 bus_model: {route: two-ends, loops: 1000, random_routes: 1, simpy_loops: 300, coverage_trials: 2, coverage_loops: 100}
 speed: {ghost_loops: 3000, simpy_loops: 200, crowding: 1, solves: 1, table_trials: 1, scale_trials: 1}
 table1: {limit: 2.5, trials: 1, accept: lower, batch_size: 1, narrow: [80, 97], side_trials: 1, sweep_trials: 1, sweep_batch_sizes: [5, 5], sweep_alphas: [0.4], growth_batch_sizes: [3]}
