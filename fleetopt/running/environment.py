@@ -24,6 +24,7 @@ def code_digest() -> str:
 def environment(
     packages: tuple[str, ...] = ("fleetopt", "numpy", "scipy", "numba", "joblib"),
 ) -> dict[str, Any]:
+    """The digest of the code, the versions of these packages, and the hardware."""
     processor = platform.processor() or platform.machine()
     if (info := Path("/proc/cpuinfo")).exists():
         models = [

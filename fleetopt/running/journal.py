@@ -119,6 +119,7 @@ class SavedReplications(Journal):
     ROWS, COLUMNS, UNIT = "replications.csv", ("u", "b", "seed", "value"), "replication"
 
     def read(self) -> list[Saved]:
+        """The replications, each put in line at its point."""
         assert self.sampler.seeds
         self.seeds = self.sampler.seeds
         self.by_place = {saved.place: saved for saved in self.lines(self._parse)}
@@ -134,6 +135,7 @@ class SavedReplications(Journal):
         return Saved((_key_of(u), int(b), False), self.seeds.place_of(int(seed)), [output])
 
     def rewound(self, saved: Saved) -> Sampler:
+        """A sampler whose next seed is this line's."""
         sampler = Sampler(self.sampler.problem, np.random.default_rng(0))
         seeds = copy.copy(self.seeds)
         sampler.seeds, seeds.taken = seeds, saved.place
@@ -175,6 +177,7 @@ class SavedCalls(Journal):
     ROWS, COLUMNS, UNIT = "calls.jsonl", (), "call"
 
     def read(self) -> list[Saved]:
+        """The calls, of which those that the search has not met lie ahead."""
         calls: list[Saved] = []
         for call in self.lines(_parse_call):
             # 0.2 could go back, and use the same numbers again.
@@ -188,6 +191,7 @@ class SavedCalls(Journal):
         return calls
 
     def rewound(self, saved: Saved) -> Sampler:
+        """A sampler whose generator is as this call found it."""
         own, before = self.sampler.rng.bit_generator.seed_seq, saved.call["before"]
         seed = np.random.SeedSequence(getattr(own, "entropy", 0), spawn_key=getattr(own, "spawn_key", ()))
         kind = getattr(np.random, before["state"]["bit_generator"], type(self.sampler.rng.bit_generator))

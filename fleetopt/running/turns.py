@@ -19,11 +19,14 @@ _turn = threading.Lock()
 
 
 class Turns:
+    """One model's calls in one process."""
+
     def __init__(self) -> None:
         self.quiet = 0
         self.current: tuple[Any, float] | None = None  # the generators and the time as the present call began
 
     def run(self, work: Callable[[Any], Any], item: Any) -> Any:
+        """Do the work, alone unless the model is known to leave the global generators be."""
         while self.quiet < QUIET_CALLS:
             if _turn.acquire(timeout=QUIET_SECONDS):
                 try:
@@ -47,6 +50,7 @@ class Turns:
 
 @functools.lru_cache(maxsize=16)
 def turns_for(model: str) -> Turns:
+    """What all threads share for the model with this key."""
     return Turns()
 
 
