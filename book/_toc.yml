@@ -28,6 +28,7 @@ parts:
       - file: ledger
       - file: rivals
       - file: applications
+      - file: independence
       - file: speed
   - caption: How to
     chapters:

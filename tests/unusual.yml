@@ -16,4 +16,5 @@ explained: {limit: 3.333, alpha: 0.3, trials: 2, limit_trials: 2, positions: 2}
 applications: {calls_per_minute: 1, talk_minutes: 1, late_limit: 0.4, toxic_limit: 0.05, tolerances: [0.2], shift_budget: 100, dose_trials: 2, check_shifts: 4}
 rivals: {trials: 1, batch_sizes: [7, 7], budgets: [2000000, 500], optuna_trials: 1, evaluations: 1, route_trials: 1, route_budget: 50}
 bus_study: {route: two-ends, loops: 2000, demands: [1.0, 0.4], on_time: [0.995, 0.999], max_waits: [12.5], budget: 100000}
-certified: {confidence: 0.6, trials: 1, budget: 1000, suite_trials: 1, suite_budget: 5000, hard_trials: 1, hard_budget: 5000}
+certified: {confidence: 0.6, trials: 1, budget: 1000, suite_trials: 1, suite_budget: 5000, hard_trials: 1, hard_budget: 5000, tie_trials: 1, tie_budget: 100}
+independence: {confidence: 0.6, trials: 1, budget: 5000, sound_trials: 1}

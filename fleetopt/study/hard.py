@@ -15,9 +15,20 @@ Rng = np.random.Generator
 
 
 class Hard(NamedTuple):
+    """A problem, its true answer, and what makes it hard."""
+
     problem: Problem
     answer: int
     fault: str
+
+    @property
+    def sound(self) -> bool:
+        """Whether it breaks and strains no assumption."""
+        return self.fault.startswith("None")
+
+    def is_right(self, b: int | None, u: float | None) -> bool:
+        """Whether b is the answer. Unlike the awkward problems, these do not judge u."""
+        return b == self.answer
 
 
 def call_centre(u: None, b: int, n: int, rng: Rng) -> Array:
@@ -44,10 +55,12 @@ def stock_out(u: None, b: int, n: int, rng: Rng) -> Any:
 
 
 def in_thousands(u: None, b: int, n: int, rng: Rng) -> Any:
+    """A stock-out that counts as 0.001, so that nothing says that it is bounded."""
     return stock_out(u, b, n, rng) / 1000
 
 
 def own_seed(u: None, b: int, n: int, rng: Rng) -> Any:
+    """Stock-outs that are the same at every call."""
     return stock_out(u, b, n, np.random.default_rng(123))
 
 
@@ -81,6 +94,8 @@ def clinic(u: float, b: int, n: int, rng: Rng) -> Array:
 
 
 def cases() -> dict[str, Hard]:
+    """The models, by name."""
+
     def case(model: Any, b: tuple[int, int], limit: float, answer: int, fault: str, **more: Any) -> Hard:
         return Hard(Problem(model, b, limit=limit, **more), answer, fault)
 
@@ -88,7 +103,7 @@ def cases() -> dict[str, Hard]:
         "call centre": case(call_centre, (1, 200), 0.2, 56, "Successive callers, from an empty queue"),
         "own seed": case(own_seed, (50, 200), 0.05, 117, "Sets its own seed at every call"),
         "waiting list": case(
-            WaitingList(), (90, 130), 0.01, 102, "Bad spells that are long and rare", warm_up=20_000
+            WaitingList(), (90, 130), 0.01, 102, "Long, rare congested periods", warm_up=20_000
         ),
         "breakdowns": case(breakdowns, (1, 100), 0.555, 25, "A huge cost, one day in 10,000"),
         "breakdowns, with bounds": case(breakdowns, (1, 100), 0.555, 25, "The same", bounds=(0, 1011)),

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from fleetopt.certified.correlated import Mixture
 from fleetopt.models.ar1 import AR1
 from fleetopt.problem import Array, Problem
 from fleetopt.solver import solve
@@ -82,6 +83,8 @@ def _million(u: float, b: int) -> float:
 
 
 def cases() -> dict[str, Case]:
+    """The awkward problems, by name."""
+
     def case(model: Noisy | AR1, answer: int | None, b: tuple[int, int] = (1, 30), limit: float = 1) -> Case:
         return Case(Problem(model, b, (0.0, 1.0), limit), model.mean, answer)
 
@@ -120,5 +123,14 @@ def traps() -> dict[str, Problem]:
 
 
 def false_claim_trial(trap: Problem, confidence: float, rng: np.random.Generator) -> dict[str, bool]:
+    """Whether a search of a trap ends with a proof of feasibility."""
     result = solve(trap, confidence=confidence, budget=400_000, rng=rng)
     return {"false": result.feasible_controls is not None}
+
+
+def correlated_threshold(gains: Array, stake: float, tuning: float) -> float:
+    """What the mean of these gains must exceed, in the package's test for correlated runs."""
+    test = Mixture(stake, strict=False, tuning=tuning)
+    test.take(gains)
+    test.reach = test.mean - gains.min()
+    return test.radius
