@@ -76,7 +76,7 @@ def _run_day(route: "Route", remarks: list[str], arguments: Namespace) -> None:
     from fleetopt.sampling import generator
 
     rng, records, rows, lacking, late, passengers = generator(arguments.seed), [], [], [], 0.0, 0.0
-    for period in bar(None, iterable=route.periods, unit=" periods"):
+    for period in bar(None, iterable=route.periods, unit="period"):
         steady, record = route.during(period), {"from": period.start, "to": period.end, "name": period.name}
         records.append(record | dict.fromkeys(["buses", "headway_minutes", "late_share"]))
         if not (rate := hourly_passengers(steady)):

@@ -119,7 +119,7 @@ def _solve_day(
         )
         return DayPlan(route=route, periods=tuple(parts), confidence=confidence)
 
-    bar = progress.bar(None, total=len(busy), unit=" periods")
+    bar = progress.bar(None, total=len(busy), unit="period")
     try:
         with (
             Workers(jobs if len(busy) > 1 else 1, None, singly=True) as workers,

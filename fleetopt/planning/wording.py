@@ -100,7 +100,7 @@ def hours(period: Period) -> str:
 
 def label(period: Period) -> str:
     """A period's hours and name."""
-    return f"{hours(period)} {period.name}".strip()
+    return f"{hours(period)}, {period.name}" if period.name else hours(period)
 
 
 def stretches(periods: Sequence[Period]) -> str:
