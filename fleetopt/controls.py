@@ -27,7 +27,7 @@ class Choices:
     values: tuple[Any, ...]
 
     def __init__(self, values: Iterable[Any]) -> None:
-        if isinstance(values, str | bytes) or not isinstance(values, Iterable):
+        if isinstance(values, str | bytes) or not np.iterable(values):
             raise ValueError(f"Choices takes a list of values, not {values!r:.60}")
         if isinstance(values, set | frozenset):  # whose order may differ from one process to the next
             values = sorted(values, key=repr)
@@ -53,7 +53,7 @@ def checked(control: Any) -> Any:
         raise ValueError(
             "control cannot mix Choices with coordinates: list the vectors in one Choices([...])"
         )
-    if listed and np.ndim(control[0]):
+    if listed and np.iterable(control[0]) and not isinstance(control[0], str):
         return tuple(checks.pair(f"control[{i}]", pair, checks.real) for i, pair in enumerate(control))
     if isinstance(control, range | set | Mapping) or (listed and (len(control) != 2 or _has_names(control))):
         raise ValueError(
@@ -67,6 +67,6 @@ def _has_names(control: Iterable[Any]) -> bool:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind not in "mM":  # times would become ints
         value = value.tolist()
-    return tuple(map(_plain, value)) if isinstance(value, list) else value
+    return tuple(map(_plain, value)) if isinstance(value, list) or type(value) is tuple else value

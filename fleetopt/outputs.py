@@ -26,6 +26,7 @@ class Ratio:
 
     The risk is the mean numerator over the mean denominator, so a busy day counts for more than a quiet
     one. The mean of each day's own share is another quantity. The denominator may be 0, but not negative.
+    A model that makes `n` observations a call gives two arrays, or an array and one common denominator.
     """
 
     numerator: Any
@@ -70,7 +71,8 @@ def columns(output: Any, measures: Sequence[Measure], n: int, place: Place) -> l
     found = []
     for measure, part in zip(measures, _parts(output, measures, place), strict=True):
         if isinstance(part, Ratio):
-            top, bottom = (_array(each, measure, n, place) for each in (part.numerator, part.denominator))
+            totals = np.full(n, part.denominator) if isinstance(part.denominator, Real) else part.denominator
+            top, bottom = (_array(each, measure, n, place) for each in (part.numerator, totals))
             _check_denominator(bottom.values.min(), measure, place)
             found.append(Column(top.values, bottom.values, top.boolean and bottom.boolean))
         else:

@@ -227,6 +227,8 @@ def _tolerance(name: str, value: object) -> float:
 
 def _bounds(name: str, ends: Any) -> tuple[float, float]:
     def end(name: str, value: Any) -> float:
+        if value is None:
+            raise ValueError(f"{name} must be a number; write an open end as math.inf or -math.inf")
         return float(value) if isinstance(value, float) and math.isinf(value) else checks.real(name, value)
 
     low, high = checks.pair(name, ends, end)

@@ -175,12 +175,15 @@ class Result:
     def plot(self, axes: Any = None) -> Any:
         """Draw the evidence against b, and return the matplotlib Axes: an array of them for several measures.
 
+        It shows the values of b near the answer, each at its most promising u. A dotted line marks a run
+        too short for an interval. If a mean is far from the limit, the axis turns logarithmic beyond it.
+
         Parameters
         ----------
         axes : Axes, or one for each measure, optional
             Where to draw; by default in a new figure.
         """
-        return writeup.plot(self.evidence, self.question.get("limit"), self.b, self.u, axes)
+        return writeup.plot(self, axes)
 
     def to_json(self) -> str:
         """Every field but `trace` as strict JSON, with the seed and fleetopt's version. Infinity becomes null."""
@@ -192,9 +195,7 @@ class Result:
         return json.dumps(record, indent=2, allow_nan=False)
 
     def _repr_html_(self) -> str:
-        return writeup.html(
-            self.message, self.observations, self.evidence, self.question.get("limit"), self.b, self.u
-        )
+        return writeup.html(self)
 
     def _plain(self, names: list[str]) -> dict[str, Any]:
         return {name: writeup.plain(getattr(self, name)) for name in names}

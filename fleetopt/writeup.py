@@ -2,15 +2,14 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from html import escape
 from typing import Any
 
 import numpy as np
 
-NEAR = (
-    5  # a figure and a display show this many of the values of b that were tried, on each side of the answer
-)
+NEAR = 5  # a figure and a display show this many tried values of b on each side of the answer
+FAR = 20  # a mean this many times the limit would hide the gaps that matter, unless the axis is logarithmic
 COLOURS = ("#0072B2", "#D55E00")  # of the Okabe-Ito set
 
 
@@ -18,9 +17,9 @@ def plain(value: Any) -> Any:
     """`value` in the types of strict JSON. Whatever has no such form becomes its repr."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
-    if hasattr(value, "_asdict"):
+    if isinstance(value, tuple) and hasattr(value, "_asdict"):
         value = value._asdict()
-    elif dataclasses.is_dataclass(value):
+    elif dataclasses.is_dataclass(value) and not isinstance(value, type):
         value = {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
     if isinstance(value, Mapping):
         return {str(key): plain(each) for key, each in value.items()}
@@ -38,17 +37,18 @@ def shown(u: Any) -> str:
     return f"{u:.6g}" if isinstance(u, float) else repr(u)
 
 
-def best_rows(rows: Sequence[Any], limit: Any, b: int | None, u: Any) -> list[Any]:
+def best_rows(result: Any) -> list[Any]:
     """At each b near the answer, the rows of one control: the answer's own, or else the most promising.
 
     That is the one whose worst measure has the lowest upper end, as a share of its limit.
     """
+    b, u = result.b, result.u
     points: dict[int, dict[str, list[Any]]] = {}
-    for row in rows:
+    for row in result.evidence:
         points.setdefault(row.b, {}).setdefault(repr(plain(row.u)), []).append(row)
 
     def worst(point: list[Any]) -> float:
-        limits = [_limit(limit, row.measure) for row in point]
+        limits = [_limit(result, row.measure) for row in point]
         return float(max((row.high - c) / (abs(c) or 1) for row, c in zip(point, limits, strict=True)))
 
     tried = sorted(points)
@@ -61,51 +61,67 @@ def best_rows(rows: Sequence[Any], limit: Any, b: int | None, u: Any) -> list[An
     return [row for point in chosen for row in point]
 
 
-def plot(rows: Sequence[Any], limit: Any, b: int | None, u: Any, axes: Any) -> Any:
+def plot(result: Any, axes: Any) -> Any:
     """See `Result.plot`."""
-    from matplotlib import pyplot, ticker
+    from matplotlib import pyplot
 
+    limit = result.question.get("limit")
     names = list(limit) if isinstance(limit, dict) else ["G"]
     if axes is None:
         axes = pyplot.subplots(len(names), figsize=(7.2, 1 + 2.4 * len(names)), layout="constrained")[1]
     if np.size(axes) != len(names):
         raise ValueError(f"plot needs one Axes for each of the {len(names)} measures, not {np.size(axes)}")
-    best = best_rows(rows, limit, b, u)
-    for name, panel in zip(names, np.ravel(axes), strict=True):
-        for answer, label in enumerate(["best u tried, with 95% interval", "the answer"]):
-            if points := [
-                (r.b, r.mean, r.low, r.high) for r in best if r.measure == name and (r.b == b) == answer
-            ]:
-                x, mean, low, high = np.transpose(points)
-                errors = np.nan_to_num(np.abs([mean - low, high - mean]), posinf=0)
-                panel.errorbar(
-                    x, mean, errors, fmt="os"[answer], color=COLOURS[answer], capsize=3, label=label
-                )
-        if limit is not None:
-            panel.axhline(_limit(limit, name), color="black", linestyle="--", linewidth=1, label="limit")
+    best, panels = best_rows(result), np.ravel(axes)
+    tried = "best u tried" if any(row.u is not None for row in best) else "mean"
+    labels = f"{tried}, with 95% interval", "the answer" if result.certified else "best guess"
+    for name, panel in zip(names, panels, strict=True):
+        _draw(panel, [row for row in best if row.measure == name], _limit(result, name), result.b, labels)
         panel.set_ylabel(name, parse_math=False)
-        panel.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
-    np.ravel(axes)[-1].set_xlabel("Resource b")
-    np.ravel(axes)[0].legend()
-    return axes if len(names) == 1 else np.ravel(axes)
+    panels[-1].set_xlabel("Resource b")
+    panels[0].legend()
+    return panels[0] if len(names) == 1 else panels
 
 
-def html(message: str, observations: int, rows: Sequence[Any], limit: Any, b: int | None, u: Any) -> str:
+def _draw(panel: Any, rows: list[Any], limit: float, b: int | None, labels: tuple[str, str]) -> None:
+    from matplotlib import ticker
+
+    for answer, label in enumerate(labels):
+        if points := [(r.b, r.mean, r.low, r.high) for r in rows if (r.b == b) == answer]:
+            x, mean, low, high = np.transpose(points)
+            errors = np.nan_to_num(np.abs([mean - low, high - mean]), posinf=0)
+            panel.errorbar(x, mean, errors, fmt="os"[answer], color=COLOURS[answer], capsize=3, label=label)
+            for unbounded in x[np.isinf(high - low)]:
+                panel.axvline(unbounded, color=COLOURS[answer], linestyle=":", linewidth=1)
+    panel.axhline(limit, color="black", linestyle="--", linewidth=1, label="limit")
+    if limit and any(abs(row.mean) > FAR * abs(limit) for row in rows):
+        panel.set_yscale("symlog", linthresh=10 ** math.ceil(math.log10(abs(limit))))
+    panel.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
+
+
+def html(result: Any) -> str:
     """The display of a result in a notebook."""
-    lines = [["b", "u", "Measure", "Runs", "Mean", "95% interval"]]
-    for row in best_rows(rows, limit, b, u):
-        control, interval = "" if row.u is None else shown(row.u), f"{row.low:.5g} to {row.high:.5g}"
-        lines.append([str(row.b), control, row.measure, f"{row.runs:,}", f"{row.mean:.5g}", interval])
-    tags = ["th", *["td"] * (len(lines) - 1)]
-    cells = [
-        "".join(f"<{t}>{escape(cell)}</{t}>" for cell in line) for t, line in zip(tags, lines, strict=True)
-    ]
-    caption = (
-        f"<caption>The best u tried at each b near the answer; {observations:,} observations in all</caption>"
-    )
-    table = f"<table>{caption}{''.join(f'<tr>{line}</tr>' for line in cells)}</table>" if rows else ""
-    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(message)}</p>{table}</div>'
+    rows = best_rows(result)
+    columns = {
+        "b": [row.b for row in rows],
+        "u": [shown(row.u) for row in rows],
+        "Measure": [row.measure for row in rows],
+        "Runs": [f"{row.runs:,}" for row in rows],
+        "Mean": [f"{row.mean:.5g}" for row in rows],
+        "95% interval": [f"{row.low:.5g} to {row.high:.5g}" for row in rows],
+    }
+    if all(row.u is None for row in rows):
+        del columns["u"]
+    what = "The best u tried at each b" if "u" in columns else "Each b tried"
+    caption = f"<caption>{what} near the answer; {result.observations:,} observations in all</caption>"
+    lines = [_line("th", columns), *(_line("td", cells) for cells in zip(*columns.values(), strict=True))]
+    table = f"<table>{caption}{''.join(lines)}</table>" if rows else ""
+    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(result.message)}</p>{table}</div>'
 
 
-def _limit(limit: Any, measure: str) -> float:
-    return float(limit[measure] if isinstance(limit, dict) else limit or 0)
+def _line(tag: str, cells: Iterable[Any]) -> str:
+    return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
+
+
+def _limit(result: Any, measure: str) -> float:
+    limit = result.question.get("limit", 0)
+    return float(limit[measure] if isinstance(limit, dict) else limit)

@@ -18,9 +18,11 @@ EXPECTED = {
     "book/howto/rerun.md": ["_build/single/table1.ipynb", "All 1 results agree"],
     "book/howto/simulator.md": [
         r"b = \d+ is feasible",
-        r"(?m)^\d+ False \(",
-        r"(?m)^\d+ True$",
-        "100 trials are in",
+        r"(?m)^\d+ True exact ",
+        r"two limits: \d+ usual",
+        r"two resources: \d+ \d+",
+        "grid of spacing 0.05 × 0.05",
+        r"101 values of u, bounds \(0, 1\): \d",
     ],
     "book/howto/long-runs.md": [
         r"(?m)^budget ",

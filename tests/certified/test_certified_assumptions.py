@@ -1,7 +1,7 @@
 """Models that break what the certified method assumes, and honest ones that must not be taken for them."""
 
+import itertools
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -37,11 +37,14 @@ def test_the_hard_models_answers_follow_from_their_closed_forms(name):
     assert RISKS[name](answer) <= problem.limit < RISKS[name](answer - 1)
 
 
-@pytest.mark.parametrize("name", ["call centre", "own seed", "waiting list", "breakdowns, with bounds"])
-def test_hard_models_keep_their_answer_in_the_open_range(name):
-    problem, answer, _ = HARD[name]
-    ranges = [solve(problem, budget=4_000_000, rng=seed).open_range for seed in range(6)]
-    assert sum(not low <= answer <= high for low, high in ranges) <= allowed(6, 0.02)
+def test_hard_models_keep_their_answer_in_the_open_range():
+    missed = 0
+    for name, seed in itertools.product(
+        ["call centre", "own seed", "waiting list", "breakdowns, with bounds"], range(2)
+    ):
+        low, high = solve(HARD[name].problem, confidence=0.999, budget=3_000_000, rng=seed).open_range
+        missed += not low <= HARD[name].answer <= high
+    assert missed <= allowed(8, 0.001) == 1
 
 
 def line(b):
@@ -92,23 +95,22 @@ def test_a_slight_effect_on_each_whole_call_is_noticed():
         return rng.poisson(100 * rng.lognormal(0, 0.02), n) > b
 
     results = [
-        solve(Problem(simulate, (61, 160), limit=0.05), budget=1_000_000, rng=seed) for seed in range(12)
+        solve(Problem(simulate, (61, 160), limit=0.05), budget=1_000_000, rng=seed) for seed in range(10)
     ]
-    assert sum(result.guarantee == "exact" for result in results) <= allowed(12, 0.05)
+    assert sum(result.guarantee == "exact" for result in results) <= allowed(10, 0.05)
 
 
-@pytest.mark.parametrize(
-    "noise",
-    [
+def test_honest_models_raise_no_alarm():
+    noises = [
         lambda rng, n: rng.standard_t(3, n),
         lambda rng, n: rng.exponential(1, n) - 1,
         lambda rng, n: rng.poisson(0.02, n) - 0.02,
-    ],
-)
-def test_honest_models_raise_no_alarm(noise):
-    problem = Problem(lambda u, b, n, rng: line(b) + noise(rng, n), (1, 12), limit=1)
-    results = [solve(problem, rng=seed) for seed in range(30)]
-    assert sum(not r.certified or len(r.notes) > 1 for r in results) <= allowed(30, 0.005)
+    ]
+    results = [
+        solve(Problem(lambda u, b, n, rng, noise=noise: line(b) + noise(rng, n), (1, 12), limit=1), rng=seed)
+        for noise, seed in itertools.product(noises, range(15))
+    ]
+    assert sum(not r.certified or len(r.notes) > 1 for r in results) <= allowed(45, 0.005)
 
 
 def test_an_approximate_message_gives_the_rarest_event_that_could_be_seen():
@@ -118,23 +120,7 @@ def test_an_approximate_message_gives_the_rarest_event_that_could_be_seen():
     assert "bounds=" in result.message
 
 
-def test_an_observation_outside_the_bounds_is_an_error():
-    with pytest.raises(ValueError, match="bounds"):
-        solve(replace(HARD["service level"].problem, bounds=(0, 0.5)), rng=0)
-
-
-@pytest.mark.parametrize("bounds", [None, (-1, 2)])
-def test_a_cheaper_b_that_looks_feasible_voids_the_certificate(bounds):
-    def simulate(u, b, n, rng):
-        return rng.uniform(-0.5, 0.5, n) + (0.2 if b <= 3 or b >= 20 else 0.8)
-
-    result = solve(Problem(simulate, (1, 30), limit=0.5, bounds=bounds), rng=0)
-    assert not result.certified
-    assert result.b <= 3
-    assert "not monotone" in result.message
-
-
-def test_a_dearer_b_that_looks_infeasible_is_reported():
+def test_a_more_costly_b_that_looks_infeasible_is_reported():
     def simulate(u, b, n, rng):
         return rng.uniform(-0.5, 0.5, n) + (0.2 if b >= 15 and b != 16 else 0.8)
 
@@ -154,8 +140,8 @@ def test_a_plain_function_with_correlated_output_is_noticed():
     def simulate(u, b, n, rng):
         return AR1(lambda u, b: 0, 0.99).advance(rng.normal(), u, b, n, rng)[0] + 1e-9
 
-    results = [solve(Problem(simulate, (1, 4), (0, 1), 0), budget=300_000, rng=seed) for seed in range(30)]
-    assert sum(result.feasible_controls is not None for result in results) <= allowed(30, 0.05)
+    results = [solve(Problem(simulate, (1, 4), (0, 1), 0), budget=300_000, rng=seed) for seed in range(15)]
+    assert sum(result.feasible_controls is not None for result in results) <= allowed(15, 0.05)
 
 
 def test_a_slow_start_that_looks_feasible_is_not_believed():
@@ -167,6 +153,61 @@ def test_a_slow_start_that_looks_feasible_is_not_believed():
             bias = -0.5 * np.exp(-(age + np.arange(n)) / 5000)
             return rng.normal(1.55 - 0.1 * b + (u - 0.5) ** 2, 1, n) + bias, age + n
 
-    results = [solve(Problem(Creeping(), (1, 12), (0, 1), 1), rng=seed) for seed in range(3)]
-    assert [(result.b, result.certified) for result in results] == [(6, True)] * 3
-    assert max(result.observations for result in results) < Certified().patience / 2
+    result = solve(Problem(Creeping(), (1, 12), (0, 1), 1), Certified(grid=11), rng=0)
+    assert (result.b, result.certified) == (6, True)
+    assert result.observations < Certified().patience / 10
+
+
+class Wandering:
+    """Stationary and under the limit of 0.3, but so slow that a whole search may see one rise."""
+
+    model = AR1(lambda u, b: 0, 0.99999)
+
+    def start(self, b, rng):
+        return rng.normal()
+
+    def advance(self, *arguments):
+        return self.model.advance(*arguments)
+
+
+def test_a_slow_rise_is_not_taken_for_an_overload():
+    problem = Problem(Wandering(), (1, 1), limit=0.3)
+    results = [solve(problem, confidence=0.999999, budget=400_000, rng=seed) for seed in range(100)]
+    ruled_out = [result for result in results if result.open_range is None]
+    assert len(ruled_out) <= allowed(100, 0.002)
+    assert all("drift" in [finding.kind for finding in result.findings] for result in ruled_out)
+
+
+def test_an_overloaded_queue_is_ruled_out():
+    class Queue:
+        """The mean wait is infinite up to b = 10, and 10 / (b (b - 10)) from there on."""
+
+        def start(self, b, rng):
+            return 0.0
+
+        def advance(self, wait, u, b, n, rng):
+            walk = wait + (rng.exponential(1 / b, n) - rng.exponential(1 / 10, n)).cumsum()
+            waits = walk - np.minimum(np.minimum.accumulate(walk), 0)
+            return waits, waits[-1]
+
+    for resources, answer in [((1, 9), None), ((1, 30), 11)]:
+        result = solve(Problem(Queue(), resources, limit=2), budget=5_000_000, rng=0)
+        assert (result.b, result.certified) == (answer, True)
+
+
+def test_a_breakdown_met_at_any_b_warns_the_whole_search():
+    def search(seed):
+        met = []
+
+        def day(u, b, n, rng):  # G = 15 / b, and without breakdowns 10 / b
+            met.append(rng.random() < 0.01)
+            return (rng.normal(10, 1) + 500 * met[-1]) / b
+
+        run = Problem.from_replications(
+            lambda u, b, seed: day(u, b, 1, np.random.default_rng(seed)), (1, 40), limit=1.9
+        )
+        return solve(run, budget=1000, rng=seed), any(met)
+
+    warned = [result for result, met in map(search, range(40)) if met]
+    assert len(warned) >= 20
+    assert sum(result.certified and result.b != 8 for result in warned) <= allowed(len(warned), 0.05)

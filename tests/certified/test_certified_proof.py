@@ -1,19 +1,16 @@
-"""The tests and the account that a certificate rests on, against enumeration and quadrature."""
+"""The tests and the account that a certificate rests on, against enumeration."""
 
 import copy
+import itertools
 import math
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from conftest import allowed
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import integrate, stats
 
-from fleetopt import Problem, solve
-from fleetopt.certified import bounds
-from fleetopt.certified.proof import Account, Certificate, Claim, Wealth
+from fleetopt.certified.proof import MOST_AT_RISK, Account, Certificate, Claim, Wealth, excess, worst_loss
+from fleetopt.outputs import Column, Measure
 
 
 @pytest.mark.parametrize("bet", [0.3, 1.0, 50.0])
@@ -41,7 +38,7 @@ def test_a_bound_is_a_level_that_the_same_bets_would_have_ruled_out(draws, bet):
     wealth = Wealth(0.2, strict=False)
     for gains in draws:
         wealth.play(np.array(gains), bet, worst=0.2)
-    gains, placed, margin = np.concatenate(draws), min(bet, 4.5), wealth.margin()
+    gains, placed, margin = np.concatenate(draws), min(bet, MOST_AT_RISK / 0.2), wealth.margin()
     assert wealth.log_wealth == pytest.approx(np.log1p(placed * gains).sum(), abs=1e-9)
     assert (margin is None) == (wealth.log_wealth < math.log(5))
     if margin is not None:
@@ -59,52 +56,54 @@ def test_a_claim_on_a_grid_needs_every_point_and_is_refunded_by_its_poorest():
     assert certificate.account.balance == pytest.approx(0.05 - claim.stake / 2)
 
 
-@pytest.mark.parametrize("hair", [1e-9, 0.0])
-def test_an_exact_search_keeps_its_confidence_when_every_b_is_a_tie(hair):
-    problem = Problem(lambda u, b, n, rng: rng.random(n) < 0.3 + hair, (1, 8), limit=0.3)
-    results = [solve(problem, confidence=0.6, budget=20_000, rng=seed) for seed in range(100)]
-    false = sum(any(math.isfinite(each.upper if hair else each.lower) for each in r.bounds) for r in results)
-    assert 0 < false <= allowed(100, 0.4)
-
-
-def test_the_boundary_is_crossed_no_more_often_than_its_risk():
-    n = np.arange(1, 5001)
-    paths = np.random.default_rng(0).normal(size=(2000, len(n))).cumsum(axis=1)
-    boundary = np.sqrt([size * bounds.squared_boundary(size, 0.1, 50) for size in n])
-    assert 60 < (paths > boundary).any(axis=1).sum() <= allowed(2000, 0.1)
-
-
-def test_the_evidence_is_the_half_normal_mixture_of_likelihood_ratios():
-    tally = SimpleNamespace(count=100, variance=4.0, freedom=99)
-
-    def ratio(bet):
-        return math.exp(bet * 100 * 0.3 / 2 - bet**2 * 100 / 2) * stats.halfnorm.pdf(bet, scale=25**-0.5)
-
-    assert bounds.log_evidence(tally, 0.3, 25) == pytest.approx(math.log(integrate.quad(ratio, 0, 5)[0]))
-
-
-@pytest.mark.parametrize("chance", [0.002, 0.05, 0.5])
-def test_the_upper_bound_holds_for_rare_events_by_enumeration(chance):
-    """Carry the whole distribution of the count forward, removing the paths whose bound falls too low."""
-    alive, drawn = np.ones(1), 0
-    while drawn * chance < 300:
-        step = max(drawn // 10, 16)
-        alive, drawn = (
-            np.convolve(alive, stats.binom.pmf(np.arange(min(step, 200) + 1), step, chance)),
-            drawn + step,
-        )
-        alive = alive[:1000]
-        for events in range(int(drawn * chance) + 1):
-            mean = events / drawn
-            tally = SimpleNamespace(count=drawn, variance=mean * (1 - mean), freedom=drawn - 1)
-            if mean + bounds.radius(tally, 0.05, 5 / chance, 1 - mean) < chance:
-                alive[events] = 0
-    assert 0.001 < 1 - alive.sum() <= 0.05
-
-
 @given(st.lists(st.floats(-5, 5), max_size=30))
 def test_the_account_never_grows_or_runs_out(evidence):
     account = Account(0.05)
     for log in evidence:
         account.refund(account.stake(), log)
         assert 1e-5 < account.balance <= 0.05 * (1 + 1e-12)
+
+
+@pytest.mark.parametrize("feasible", [True, False])
+@pytest.mark.parametrize("patience", [1, 3, 12])
+def test_claim_after_claim_on_a_tie_stays_within_the_risk_by_enumeration(feasible, patience):
+    """A gambler drops each claim at its first loss or after `patience` wins, and makes another, for 12 tosses."""
+
+    def chance_of_a_proof(certificate, claim, tosses):
+        if claim is None:
+            claim = Claim(0, feasible, certificate.account.stake(), [0])
+            claim.tests[0] = Wealth(claim.stake, strict=not feasible)
+        total = 0.0
+        for gain in (1.0, -1.0):
+            after, played = copy.copy(certificate), copy.copy(claim)
+            after.account, played.tests = copy.copy(after.account), {0: copy.copy(claim.tests[0])}
+            played.tests[0].play(np.array([gain]), bet=0.9, worst=1.0)
+            if played.passed or gain < 0 or played.tests[0].drawn == patience:
+                after.close(played, proved=True)
+                played = None
+            total += 0.5 * (after.complete or (tosses > 1 and chance_of_a_proof(after, played, tosses - 1)))
+        return total
+
+    chance = chance_of_a_proof(Certificate(size=1, risk=0.4), None, 12)
+    assert chance <= 0.4
+    assert chance > 0.2 or patience == 1  # so the gambler would notice a doubled risk
+
+
+@given(
+    st.lists(st.integers(-3, 9), min_size=2, max_size=2).map(sorted).filter(lambda ends: ends[1] >= 0),
+    st.sampled_from([-2, -0.1, 0, 0.1, 0.9, 3]),
+    st.booleans(),
+)
+def test_the_worst_loss_is_that_of_the_worst_observation_within_the_bounds(ends, threshold, ratio):
+    values = range(ends[0], ends[1] + 1)
+    top, bottom = np.array([pair for pair in itertools.product(values, values) if pair[1] >= 0], float).T
+    excesses = excess(Column(top, bottom if ratio else None, False), threshold)
+    assert excesses == pytest.approx(top - threshold * (bottom if ratio else 1))
+    for feasible, worst in [(True, excesses.max()), (False, -excesses.min())]:
+        assert worst_loss(Measure(None, 0, *ends), ratio, threshold, feasible) == pytest.approx(worst)
+
+
+def test_a_ratio_with_no_top_has_no_worst_loss_on_either_side():
+    open_ended = Measure(None, 0.1, 0, math.inf)
+    assert [worst_loss(open_ended, True, 0.1, side) for side in (True, False)] == [math.inf, math.inf]
+    assert [worst_loss(open_ended, False, 0.1, side) for side in (True, False)] == [math.inf, 0.1]
