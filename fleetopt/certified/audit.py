@@ -18,6 +18,7 @@ GROWTH = 4  # a fresh sample is this much larger
 SMALLEST = 128  # enough to show a lag-one correlation of a half
 EVENTS, PATIENCE = 16, 4096  # the last audit grows until this many values stand out, or it is this large
 WINDOWS = (2, 8, 64, 512)  # the spans over which neighbours are compared
+GROUPS = 8  # the fewest of a span that a sample must hold, or its score is far from normal
 LENGTHS = {1: 256, CALL // 16: 32, CALL: 16}  # how many calls of each length are compared
 # The share of a search that one last long call may add, by whether it is exact. Bounds are given to save runs.
 LONG_CALL = {False: 0.5, True: 0.05}
@@ -41,7 +42,7 @@ def audit(point: Point) -> None:
     n, longest = sum(call.shape[1] for call in calls), max(call.shape[1] for call in calls)
     if kind == "calls" and _length_score(point, 1) > SUSPECT / 2 and _length_score(point, GROWTH) > SUSPECT:
         raise Dependence("length", point)
-    if suspects := {name for name, score in _scores(calls, kind == "independent").items() if score > SUSPECT}:
+    if max(_scores(calls, kind == "independent").values(), default=0) > SUSPECT:
         n = GROWTH * max(n, SMALLEST)
         if kind == "independent":  # most in long calls, and some in middling and in short ones
             long = min(max(longest, 3 * n // 16), CHUNK)
@@ -50,7 +51,7 @@ def audit(point: Point) -> None:
         else:
             fresh = [point.excesses(point.draw(min(n, CHUNK)))]
         scores = _scores(fresh, kind == "independent")
-        if max(scores.values()) > CONFIRM and suspects:
+        if max(scores.values()) > CONFIRM:
             worst = max(scores, key=scores.__getitem__)
             faults: dict[object, Fault] = {"place": "repeats", "length": "length"}
             raise Dependence(faults.get(worst, "correlated") if kind == "independent" else "memory", point)
@@ -100,7 +101,9 @@ def _scores(calls: list[Array], whole_calls: bool) -> dict[object, float]:
     place = (
         np.concatenate([np.arange(length) for length in lengths]) if whole_calls else np.arange(rows.shape[1])
     )
-    groups: dict[object, np.ndarray] = {span: np.cumsum(place % span == 0) for span in WINDOWS}
+    groups: dict[object, np.ndarray] = {
+        span: np.cumsum(place % span == 0) for span in WINDOWS if GROUPS * span <= len(place)
+    }
     if whole_calls:
         groups |= {"call": np.cumsum(place == 0), "place": place}
     each = [likeness(row, groups) for row in rows]

@@ -1,60 +1,82 @@
-"""A Gaussian process for one measure at one b. It guides the search, and no claim rests on it."""
+"""What the runs at one b suggest of one measure at every control. It guides the search, and no claim rests on it."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fleetopt.certified.runs import Series
 from fleetopt.problem import Array
 
-# The processes to choose from, from rough to flat: a length as a share of the box, a variance as a multiple of
-# the data's, and the logarithm of a prior weight, which favours the smooth ones.
-LENGTHS = np.array([0.01, 0.03, 0.1, 0.3, 1.0, 1.0])
-VARIANCES = np.array([1, 1, 1, 2, 40, 2.0])
-WEIGHTS = np.array([-3, -3, -2, -1, 0, 0])
+# The Gaussian processes to choose from, from rough to flat: a length as a share of the box, a variance as a
+# multiple of the data's, and the logarithm of a prior weight, which favours the smooth ones.
+LENGTHS = np.array([0.02, 0.1, 0.3, 1.0, 1.0])
+VARIANCES = np.array([1, 1, 2, 40, 2.0])
+WEIGHTS = np.array([-3, -2, -1, 0, 0])
 LEVEL = 10  # the variance of a constant, in the same units: the data alone decide the overall height
-LOOSE = 0.05  # a run is fitted only to within this share of its height over the lowest, so that cliffs do not ring
 JITTER = 1e-10  # keeps a covariance positive definite when there is no noise
+MOST_FITTED = 32  # the longest runs that enter a process, whose work grows as the cube of this
+LOOSE = 0.05  # a run is fitted only to this share of its height over the lowest, so that cliffs do not ring
+OWN = 3.0  # standard errors of a control's own run, beyond which its neighbours cannot move the belief
+PRIOR_RUN = 8  # the variance at the best controls counts as this many observations of any other's
+HUMILITY = 0.15  # the greatest variance that the bounds allow counts as this many observations
+TINY = 1e-150  # stands in for a standard error of 0
 
 
-class Fit(NamedTuple):
-    """The posterior at every control."""
+class Belief(NamedTuple):
+    """Of the mean excess over the limit, at every control."""
 
     mean: Array
-    variance: Array
-    white: Array  # the posterior covariance is the prior's, less white.T @ white
-    scale: float
-    choice: int  # among the LENGTHS
-
-    def covariance(self, index: int, distances: Array) -> Array:
-        """Between one control and every control, which lie at these distances from it."""
-        prior = self.scale * (LEVEL + VARIANCES[self.choice] * _matern(distances / LENGTHS[self.choice]))
-        return np.asarray(prior - self.white[:, index] @ self.white)
+    sd: Array
+    noise: Array  # the variance of one observation
 
 
-def regress(distances: Array, seen: NDArray[np.intp], means: Array, errors: Array) -> Fit:
-    """The posterior under the likeliest process.
+def believe(runs: list[Series], seen: Any, distances: Array) -> Belief:
+    """The belief from `runs`, longest first, at the controls `seen`.
 
-    `distances` run from every control (rows) to those `seen`, whose `means` have the variances `errors`.
+    `distances` go from every control (rows) to the first MOST_FITTED of those.
     """
-    count, centre = len(seen), means[0]
-    scale = float((means.max() - means.min()) ** 2 / 8 + errors.min()) + 1e-200
+    n, own, variances = np.array([(run.tally.count, run.tally.mean, run.tally.variance) for run in runs]).T
+    variances[n < 2] = 0
+    # A short run that was lucky looks both low and steady, so none is thought steadier than the lower half.
+    low, output = own <= np.sort(own)[len(own) // 2], runs[0].output
+    count, freedom = n[low].sum(), max(n[low].sum() - low.sum(), 1)
+    usual = variances[low] @ (n[low] - 1) / freedom * (1 + 4 / freedom)  # widened about as Student's t is
+    usual = usual or runs[own.argmin()].unseen(own.min() <= 0) ** 2 / count
+    if all(output.exact.values()):
+        usual += max(math.prod(output.worst_loss.values()), 0) * HUMILITY / count
+    noise = np.full(len(distances), usual)
+    noise[seen] += np.maximum(variances - usual, 0) * n / (n + PRIOR_RUN)
+    errors = noise[seen] / n + TINY**2
+    if len(distances) == 1:
+        return Belief(own, np.sqrt(errors), noise)
+
+    first, rest = slice(MOST_FITTED), slice(MOST_FITTED, None)
+    loose = errors[first] + (LOOSE * (own[first] - own[first].min())) ** 2
+    mean, variance = _regress(distances, seen[first], own[first], loose)
+    trust = variance[seen[rest]] / (variance[seen[rest]] + errors[rest])
+    mean[seen[rest]] += trust * (own[rest] - mean[seen[rest]])
+    held = mean[seen].clip(own - OWN * np.sqrt(errors), own + OWN * np.sqrt(errors))
+    variance[seen] = np.where(held == mean[seen], np.minimum(variance[seen], errors), errors)
+    mean[seen] = held
+    return Belief(mean, np.sqrt(variance), noise)
+
+
+def _regress(distances: Array, seen: Any, means: Array, errors: Array) -> tuple[Array, Array]:
+    """The posterior mean and variance under the likeliest process, from `means` with the variances `errors`."""
+    scale = (means.max() - means.min()) ** 2 / 8 + errors.min() + 1e-200
     # With the data as one more row, the last row of each Cholesky factor is the whitened data.
-    joint = np.empty((len(LENGTHS), count + 1, count + 1))
+    joint = np.full((len(LENGTHS), len(seen) + 1, len(seen) + 1), 1e30)
     shapes = VARIANCES[:, None, None] * _matern(distances[seen] / LENGTHS[:, None, None])
     joint[:, :-1, :-1] = LEVEL + shapes + np.diag(errors / scale + JITTER)
-    joint[:, -1, :-1] = joint[:, :-1, -1] = (means - centre) / math.sqrt(scale)
-    joint[:, -1, -1] = 1e30
+    joint[:, -1, :-1] = joint[:, :-1, -1] = (means - means[0]) / math.sqrt(scale)
     roots = np.linalg.cholesky(joint)
-    misfit = np.square(roots[:, -1, :-1]).sum(axis=1) / 2 + np.log(roots.diagonal(0, 1, 2)[:, :-1]).sum(
-        axis=1
-    )
-    choice = int((misfit - WEIGHTS).argmin())
-    root, prior = roots[choice], LEVEL + VARIANCES[choice] * _matern(distances / LENGTHS[choice])
-    white = np.linalg.inv(root[:-1, :-1]) @ prior.T * math.sqrt(scale)
-    variance = np.maximum(scale * (LEVEL + VARIANCES[choice]) - np.square(white).sum(axis=0), JITTER * scale)
-    return Fit(centre + root[-1, :-1] @ white, variance, white, scale, choice)
+    white, widths = roots[:, -1, :-1], roots.diagonal(0, 1, 2)[:, :-1]
+    choice = ((white**2 / 2 + np.log(widths)).sum(axis=1) - WEIGHTS).argmin()
+    prior = LEVEL + VARIANCES[choice] * _matern(distances / LENGTHS[choice])
+    reach = np.linalg.inv(roots[choice, :-1, :-1]) @ prior.T
+    variance = np.maximum(LEVEL + VARIANCES[choice] - np.square(reach).sum(axis=0), JITTER)
+    return means[0] + math.sqrt(scale) * (white[choice] @ reach), scale * variance
 
 
 def _matern(distance: Array) -> Array:

@@ -14,9 +14,7 @@ from fleetopt.problem import rank_of
 MOVE_ON = 2.0  # the lead at which to bisect further; a wrong turn is cheap, as the bracket can move back
 DETOUR = 0.2  # the most of all observations that a level may take before its neighbours are known
 CLAIM = 2.0  # the lead at which a side is clear, and may be claimed
-CLAIM_EARLY = (
-    0.7  # the same once the other side is clear, so that the long run ahead counts towards the proof
-)
+CLAIM_EARLY = 0.7  # the same once the other side is clear, so that the long run ahead counts as proof
 CLAIM_AT_ONCE = 3.0  # under this lead claims often lose their stake, so a level must first have had
 EFFORT = 0.1  # this share of what the proofs will cost
 OUTDONE = 1.5  # a claim moves to a better control only if that saves this factor, since it starts again there
@@ -27,8 +25,14 @@ def step(state: State) -> Moves[None]:
     levels, (left, right) = state.levels, state.bracket()
     lead = {rank: sign * levels[rank].score for rank, sign in ((left, -1), (right, 1)) if state.is_open(rank)}
     unsure = [rank for rank in lead if lead[rank] < MOVE_ON and levels[rank].spent < DETOUR * state.spent]
-    if left in lead and right in levels and (index := _untried(levels[left], levels[right])) is not None:
-        yield claims.look(levels[left], index, 0)
+    if (
+        left in lead
+        and right in levels
+        and not levels[left].pursuit
+        and not levels[left].drawn_at(levels[right].best)
+    ):
+        # It may look infeasible only because it has not tried the control that works next door.
+        yield claims.look(levels[left], levels[right].best, 0)
         levels[left].update(now=True)
     elif right - left == 1:
         yield from _settle(state, lead, right)
@@ -36,11 +40,6 @@ def step(state: State) -> Moves[None]:
         yield from claims.explore(levels[min(unsure, key=lead.__getitem__)])
     else:
         yield from claims.visit(state, _next_rank(state, left, right))
-
-
-def _untried(level: Level, above: Level) -> int | None:
-    """A level may look infeasible only because it has not tried the control that works next door."""
-    return None if above.best in level.points or level.pursuit else above.best
 
 
 def _next_rank(state: State, left: int, right: int) -> int:
@@ -59,20 +58,19 @@ def _settle(state: State, lead: dict[int, float], right: int) -> Moves[None]:
     for level in state.levels.values():
         if level.pursuit and (level.rank not in lead or claims.doubted(level) or _outdone(level)):
             state.close(level)
-    rank = min(lead, key=lead.__getitem__)
-    if lead[rank] >= CLAIM or (
-        rank != right and state.levels[rank].pursuit and right in lead and lead[right] >= CLAIM
-    ):
+    # The cheaper side's open claim does that side's exploring, so it counts as clear.
+    rank = min(
+        lead, key=lambda rank: lead[rank] if rank == right or not state.levels[rank].pursuit else CLAIM
+    )
+    if lead[rank] >= CLAIM:
         rank = max(lead, key=lambda rank: (state.levels[rank].pursuit is not None, rank))
     level, feasible = state.levels[rank], rank == right
     if level.pursuit is None and _worth_a_claim(state, level, feasible, lead):
         claims.claim(state, level, feasible)
-    if feasible or level.pursuit is None:
-        yield from claims.second_opinion(level)
-    if level.pursuit is None or _seeking(level, level.pursuit.claim.feasible):
+    if level.pursuit is None:
         yield from claims.explore(level)
-    else:
-        yield from claims.advance(state, level)
+    elif not (yield from claims.pursue(state, level, max(level.stride * level.price / 4, 1))) and feasible:
+        yield from claims.look_around(level)
 
 
 def _worth_a_claim(state: State, level: Level, feasible: bool, lead: dict[int, float]) -> bool:
@@ -81,18 +79,13 @@ def _worth_a_claim(state: State, level: Level, feasible: bool, lead: dict[int, f
     if feasible and level.best not in level.points:
         return False
     if not feasible and own > CLAIM / 2:  # the claim's own tests will look at the other controls
-        own = level.against[level.best]
-    if own >= CLAIM_AT_ONCE or own < CLAIM_EARLY or _seeking(level, feasible):
+        own = level.scores[False][level.best]
+    if own >= CLAIM_AT_ONCE or own < CLAIM_EARLY:
         return own >= CLAIM_AT_ONCE
     if own < CLAIM and (state.terms.kind == "markov" or any(lead[other.rank] < CLAIM for other in others)):
         return False
     ahead = [(level, feasible), *((other, not feasible) for other in others)]
     return level.spent > EFFORT * sum(claims.cost(state, *each, caution=-1) for each in ahead)
-
-
-def _seeking(level: Level, feasible: bool) -> bool:
-    """Whether a claim should wait while a better control is sought."""
-    return feasible and level.lead(True) < claims.CLEAR and level.rival is not None
 
 
 def _outdone(level: Level) -> bool:
@@ -101,8 +94,7 @@ def _outdone(level: Level) -> bool:
     if not claim.feasible or key == level.best:
         return False
     own, best = ((level.gaps(True)[:, index] / level.units[:, 0]).min() for index in (key, level.best))
-    doubt = max(
-        (level.sd[:, level.best] / level.units[:, 0]).max() - best, 0
-    )  # a gap is no smaller than its error
+    error = (level.sd[:, level.best] / level.units[:, 0]).max()
+    doubt = max(error - best, 0)  # a gap is no smaller than its error
     left = 1 - max(claim.log_wealth, 0) / (1 - math.log(claim.stake))
     return bool((best + doubt) * math.sqrt(max(left, 0) / OUTDONE) > own + doubt)

@@ -10,14 +10,18 @@ from fleetopt.certified import audit
 from fleetopt.certified.correlated import Correlated
 from fleetopt.certified.levels import Level
 from fleetopt.certified.state import Move, Pursuit, State
-from fleetopt.certified.tactics import observations_needed
+from fleetopt.certified.tactics import Tactic, observations_needed
 from fleetopt.problem import Array
 
 LEAST_GROWTH = 0.04  # a move adds at least this share to a test, so that a long one takes few moves
 STRIDE = 0.3  # of its expected length, drawn at once by a long test: a stale bet can lose the stake
 SHORT = 0.01  # a test is short if it needs less than this share of its level's observations
-DISSENT = 0.03  # the share of a level's observations that are spent without regard to its belief
-NEIGHBOURS = 7  # the controls nearest to the best, which get a first run from that share
+AROUND = {
+    False: 0.35,
+    True: 0.1,
+}  # the share of a level that seeks a better control, by whether it has a claim
+WINDOW = 3.0  # that share goes to controls within this many of its own standard errors of the best,
+NEIGHBOURS = 5  # and to this many nearest to it, as the belief is wrong beside a cliff
 LEAP = 4  # a move adds at most this many times what a control has, in case the belief is wrong there
 CLEAR = 4.0  # a lead that more observations are unlikely to overturn
 HOPELESS = -15.0  # the log wealth at which a claim is dropped, whatever the belief says
@@ -47,74 +51,68 @@ def look(level: Level, index: int, n: float) -> Move:
 
 
 def explore(level: Level) -> Moves[None]:
-    """Sharpen a level's belief: of which control is best or, once that is clear, of whether any is feasible."""
-    left = level.stride
-    if level.rival is not None:
-        level.sought += min(left, _leap(level, level.rival))
-        order = [level.rival]
-    else:
-        order = [level.best] if level.score >= 0 else level.against.argsort(kind="stable").tolist()
-    for index in order:
+    """Sharpen a level's belief: at its best control if that looks feasible, and otherwise at the doubtful ones."""
+    left, doubts = level.stride, level.scores[False]
+    for index in [level.best] if level.score >= 0 else doubts.argsort(kind="stable").tolist():
         move = look(level, index, min(left, _leap(level, index)))
         yield move
-        if (left := left - move.n) <= 0 or level.against[index] > CLEAR:
+        if (left := left - move.n) <= 0 or doubts[index] > CLEAR:
             break
+    yield from look_around(level)
     level.update(now=True)
 
 
-def second_opinion(level: Level) -> Moves[None]:
-    """Spend a little where a control's own run, or the lack of one, leaves hope. Beside a cliff the belief is wrong."""
-    grid, due = level.terms.grid, DISSENT * level.drawn - level.dissented
-    if grid.size == 1 or due < max(level.terms.pilot, DISSENT * level.stride) or abs(level.score) >= CLEAR:
+def look_around(level: Level) -> Moves[None]:
+    """Spend what is due on the shape of the dip: at the control near the best of which least is known."""
+    due, grid = AROUND[level.pursuit is not None] * level.drawn - level.sought, level.terms.grid
+    if grid.size == 1 or due < max(level.terms.pilot, level.stride / 8) or abs(level.score) >= CLEAR:
         return
-    hopes = dict.fromkeys(grid.distances([level.best])[:, 0].argsort()[:NEIGHBOURS].tolist(), -math.inf)
-    for index, point in level.points.items():
-        own = np.array([series.tally.mean for series in point.series])
-        hopes[index] = ((own - 2 * np.sqrt(level.noise[:, index] / point.drawn)) / level.units[:, 0]).max()
-    index = min(hopes.keys() - {level.best}, key=hopes.__getitem__)
-    move = look(level, index, min(due, _leap(level, index)))
-    level.dissented += move.n
+    errors = (level.sd / level.units).max(axis=0)
+    near = level.heights - 2 * errors <= level.lowest + WINDOW / math.sqrt(due)
+    near[grid.distances([level.best])[:, 0].argsort(kind="stable")[:NEIGHBOURS]] = True
+    index = int((near * errors / np.sqrt(level.had + due)).argmax())
+    move = look(level, index, min(due, _leap(level, index), level.stride))
+    level.sought += move.n
     yield move
 
 
 def costs(state: State, level: Level, feasible: bool, caution: float, decisive: bool = True) -> Array:
     """What a claim's tests at each control may cost, if its gains are `caution` standard errors under the belief."""
     terms, gaps, stake = state.terms, level.gaps(feasible), state.certificate.account.next_stake
-    exact = [terms.exact(output, feasible) for output in terms.outputs]
     worst = [
-        o.worst_loss[feasible] if e else o.jumps[feasible] for o, e in zip(terms.outputs, exact, strict=True)
+        each.worst_loss[feasible] if each.exact[feasible] else each.jumps[feasible] for each in terms.outputs
     ]
     gaps = gaps - caution * level.sd if feasible else np.maximum(gaps - caution * level.sd, gaps / 2)
-    each = np.where(
-        gaps > 0, observations_needed(gaps, level.noise, np.array(worst)[:, None], stake), math.inf
-    )
-    least = terms.long_run(all(exact)) if feasible and decisive else terms.min_run(all(exact))
+    each = observations_needed(gaps, level.noise, np.array(worst)[:, None], stake)
+    each[gaps <= 0] = math.inf
+    least = terms.least(terms.exact(feasible), long=feasible and decisive)
     return np.asarray(np.maximum(each.max(axis=0) if feasible else each.min(axis=0), least) * level.price)
 
 
-def cost(state: State, level: Level, feasible: bool, caution: float = 1.0) -> float:
+def cost(state: State, level: Level, feasible: bool, caution: float) -> float:
     """The same for the whole claim that `claim` would make."""
     each, terms = costs(state, level, feasible, caution), state.terms
-    key = terms.long_run(all(terms.exact(output, feasible) for output in terms.outputs)) * level.price
+    key = terms.least(terms.exact(feasible), long=True) * level.price
     return float(each[level.best] if feasible else each.sum() + max(key - each.max(), 0))
 
 
 def claim(state: State, level: Level, feasible: bool, share: float = 1.0) -> None:
     """Stake a claim: feasible at the best control, or infeasible at all, of which the most doubtful go first."""
     level.update(now=True)
-    order = (level.gaps(False) / level.units).max(axis=0).argsort(kind="stable").tolist()
+    order = level.heights.argsort(kind="stable").tolist()
     state.open(level, feasible, [level.best] if feasible else order, share)
 
 
 def doubted(level: Level) -> bool:
     """Whether a level's open claim should be dropped."""
     pursuit = level.pursuit
-    turn = next(iter(pursuit.pending), pursuit.key)
-    if any(tactic.test.log_wealth < HOPELESS for tactic in pursuit.tactics.get(turn, [])):
-        return True
-    if not pursuit.claim.feasible:
-        return level.lead(False) < GIVE_UP * (1 if level.terms.grid.size == 1 else 2)
-    return bool((level.gaps(True)[:, pursuit.key] / level.sd[:, pursuit.key]).min() < GIVE_UP)
+    if pursuit.claim.feasible:
+        return bool(level.scores[True][pursuit.key] < GIVE_UP)
+    turn = pursuit.tactics.get(next(iter(pursuit.pending), None))
+    hopeless = bool(turn and turn[0].test.log_wealth < HOPELESS)
+    return hopeless or level.leads[False] < GIVE_UP * min(
+        level.terms.grid.size, 2
+    )  # one of many may be lucky
 
 
 def advance(state: State, level: Level) -> Moves[bool]:
@@ -122,22 +120,12 @@ def advance(state: State, level: Level) -> Moves[bool]:
     pursuit: Pursuit = level.pursuit
     if pursuit.pending:
         index = next(iter(pursuit.pending))
-        wanted = max(tactic.plan() for tactic in pursuit.at(index))
-        passed = all(tactic.test.margin() is not None for tactic in pursuit.at(index))
-        wanted *= 1 if wanted < SHORT * level.drawn or level.terms.kind == "markov" else STRIDE
-        drawn = pursuit.at(index)[0].test.drawn
-        wanted = max(
-            wanted,
-            LEAST_GROWTH * drawn,
-            min(_missing(pursuit, index), math.inf if passed else max(drawn, level.terms.min_run(False))),
-        )
-        most = min(level.stride, _leap(level, index))
-        yield Move(level, index, min(wanted, max(most, level.terms.min_run(False))))
+        yield Move(level, index, _turn(level, index, pursuit.at(index)))
         del pursuit.pending[index]
         _judge(state, pursuit, index)
-    if not pursuit.pending and not pursuit.claim.feasible:
+    if not pursuit.pending and not pursuit.claim.feasible:  # with the whole grid seen, judge it all again
         level.update(now=True)
-        pursuit.key = min(pursuit.controls, key=lambda i: (level.mean[:, i] / level.units[:, 0]).max())
+        pursuit.key = min(pursuit.controls, key=level.heights.__getitem__)
         for index in pursuit.controls:
             _judge(state, pursuit, index)
         for u in [] if pursuit.pending else _sharp_dips(level):
@@ -164,24 +152,31 @@ def _leap(level: Level, index: int) -> int:
     return LEAP * (level.drawn_at(index) + level.terms.pilot)
 
 
-def _missing(pursuit: Pursuit, index: int) -> int:
-    """The observations that a control lacks for the least length of its run."""
-    return int(max(tactic.least - tactic.test.drawn for tactic in pursuit.at(index)))
+def _turn(level: Level, index: int, tactics: list[Tactic]) -> float:
+    """How much to draw for the tests at a control. Until they are passed, a least length is neared by doubling."""
+    wanted, drawn = max(tactic.plan() for tactic in tactics), tactics[0].test.drawn
+    if wanted > SHORT * level.drawn and level.terms.kind != "markov":
+        wanted *= STRIDE
+    missing, shortest = max(tactic.least for tactic in tactics) - drawn, level.terms.least(exact=False)
+    wanted = max(wanted, LEAST_GROWTH * drawn, min(missing, max(drawn, shortest)) if wanted > 0 else missing)
+    return float(min(wanted, max(min(level.stride, _leap(level, index)), shortest)))
 
 
 def _judge(state: State, pursuit: Pursuit, index: int) -> None:
     """Give a control another turn unless it is done."""
     for tactic in pursuit.at(index):
         tactic.review(_spell(state, pursuit, tactic.measure) if index == pursuit.key else 0.0)
-    if _missing(pursuit, index) > 0 or any(tactic.test.margin() is None for tactic in pursuit.at(index)):
-        pursuit.pending[index] = None
+        if tactic.test.drawn < tactic.least or tactic.test.margin() is None:
+            pursuit.pending[index] = None
 
 
 def _spell(state: State, pursuit: Pursuit, measure: int) -> float:
     """The greatest loss to a claim in any batch of the best run at the next level on its wrong side."""
     claim = pursuit.claim
+    if state.terms.kind != "markov":
+        return 0.0
     beyond = [rank for rank in state.levels if (rank < claim.rank if claim.feasible else rank > claim.rank)]
-    if not beyond or state.terms.kind != "markov":
+    if not beyond:
         return 0.0
     level = state.levels[max(beyond) if claim.feasible else min(beyond)]
     distances = state.terms.grid.distances([level.best])[:, 0]
@@ -199,9 +194,8 @@ def _sharp_dips(level: Level) -> list[float]:
     u, gaps = np.array(grid.values)[order], (level.gaps(False) / level.units)[:, order]
     height, error = gaps.max(axis=0), (level.sd / level.units)[gaps.argmax(axis=0), order]
     fall, doubt, width = np.diff(height), 2 * (error[1:] + error[:-1]), np.diff(u)
-    from_left = (
-        height[1:-1] * width[:-1] / np.maximum(-fall - doubt, 1e-100)[:-1]
-    )  # how far on each line meets 0
+    # How far beyond its end each side's line meets 0.
+    from_left = height[1:-1] * width[:-1] / np.maximum(-fall - doubt, 1e-100)[:-1]
     from_right = height[1:-1] * width[1:] / np.maximum(fall - doubt, 1e-100)[1:]
     hidden = (np.r_[0, from_left] + np.r_[from_right, 0] < width) & (width > 1.5 * grid.spacing / FINEST)
     return [float(f"{middle:.15g}") for middle in (u[:-1] + width / 2)[hidden]]

@@ -13,9 +13,7 @@ from fleetopt.certified.state import State
 from fleetopt.problem import Array
 
 PROBING = 0.03  # of the observations so far, for each other b that is checked
-SUSPECTS = (
-    2  # long runs at such a b; if all short runs are biased, as after a slow start, more would never end
-)
+SUSPECTS = 6  # long runs at such a b; after a slow start all short runs are biased, and more would never end
 SUSPECT_RUN = 16  # pilot runs that make such a long run, at the least
 WIDENING = 0.03  # of the observations so far, for each side of the range of feasible u
 LEAST_REFINING = 16  # pilot runs at each control that refining may take, even after a very short search
@@ -46,11 +44,11 @@ def contradicts(state: State, rank: int, allowance: float) -> Moves[bool]:
         for index in nearness.argsort(kind="stable").tolist():
             if index not in level.points and level.score < -MOVE_ON:
                 yield claims.look(level, index, 0)
-    length = max(terms.long_run(terms.exact(terms.outputs[0], feasible)), SUSPECT_RUN * terms.pilot)
+    length = max(terms.least(terms.exact(feasible), long=True), SUSPECT_RUN * terms.pilot)
     end = level.drawn + SUSPECTS * length
-    while level.lead(not feasible) < -MOVE_ON / 2 and level.drawn < end:
+    while level.leads[not feasible] < -MOVE_ON / 2 and level.drawn < end:
         drawn = level.drawn_at(best := level.best)
-        wrong = (level.gaps(False)[:, best] / level.sd[:, best]).max() if feasible else level.lead(True)
+        wrong = level.scores[False][best] if feasible else level.leads[True]
         if drawn >= length and wrong < -CLEAR:
             return True
         yield claims.look(level, best, drawn)
@@ -124,7 +122,7 @@ def _cost(state: State, level: Level, caution: float, decisive: bool = True) -> 
     each = claims.costs(state, level, True, caution, decisive or state.terms.kind == "markov")
     first = next(each for each in state.proved if each.level is level and each.claim.feasible)
     test, gaps = first.tactics[first.key][0].test, level.gaps(True)[0] - caution * level.sd[0]
-    if state.terms.kind == "markov" and test.drawn > 2 * state.terms.long_run(False):
+    if state.terms.kind == "markov" and test.drawn > 2 * state.terms.least(exact=False, long=True):
         # The belief knows nothing of unseen congested periods, and the first proof shows what they cost.
         each = np.maximum(each, level.price * test.drawn * test.mean / np.maximum(gaps, 1e-100))
     return each

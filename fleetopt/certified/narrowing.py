@@ -36,10 +36,10 @@ def if_due(state: State) -> Moves[None]:
 
 def _least_costs(state: State) -> tuple[float, float]:
     """What narrowing takes on the feasible side and on the other, even far from the limit."""
-    terms, exact = state.terms, all(state.terms.exact(output, True) for output in state.terms.outputs)
+    terms, exact = state.terms, state.terms.exact(True)
     price = max(state.levels.values(), key=lambda level: level.drawn).price
-    long_runs = ATTEMPTS * max(terms.long_run(exact), 8 * terms.pilot)
-    return price * long_runs, price * (long_runs + terms.grid.size * max(terms.min_run(exact), terms.pilot))
+    long_runs = ATTEMPTS * max(terms.least(exact, long=True), 8 * terms.pilot)
+    return price * long_runs, price * (long_runs + terms.grid.size * max(terms.least(exact), terms.pilot))
 
 
 def _narrow(state: State, allowance: float) -> Moves[None]:
@@ -64,7 +64,7 @@ def _attempt(state: State, level: Level, feasible: bool, stop: float) -> Moves[b
     def affordable(caution: float, done: float = 0) -> bool:
         return state.spent + max(claims.cost(state, level, feasible, caution) - done, 0) < stop
 
-    while level.lead(feasible) < WORTH_A_CLAIM or not affordable(0.5):
+    while level.leads[feasible] < WORTH_A_CLAIM or not affordable(0.5):
         if level.spent > state.terms.room or not affordable(-2):
             return False
         yield from claims.explore(level)

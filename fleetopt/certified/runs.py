@@ -62,8 +62,12 @@ class Independent(BatchMeans):
 class Output:
     """What a search knows of one measure at every b: its form, and its rare events."""
 
-    def __init__(self, measure: Measure, tolerance: float, jump: float) -> None:
-        self.given, self.tolerance = measure, tolerance
+    def __init__(self, measure: Measure, tolerance: float, jump: float, kind: Kind) -> None:
+        self.given, self.tolerance, self.independent = (
+            measure,
+            tolerance,
+            kind in ("independent", "replications"),
+        )
         self.thresholds = {True: measure.limit + tolerance, False: measure.limit - tolerance}  # by feasible
         self.seen = False
         self.widest = 0.0  # the largest range within any one run
@@ -79,6 +83,8 @@ class Output:
             feasible: proof.worst_loss(self.measure, ratio, threshold, feasible)
             for feasible, threshold in self.thresholds.items()
         }
+        # By claim, whether the theorem covers a test of this measure.
+        self.exact = {side: self.independent and loss < math.inf for side, loss in self.worst_loss.items()}
 
     def note_form(self, column: Column, place: Place) -> None:
         """Booleans are known by the first call, and cease to imply bounds at the first value outside them."""
@@ -100,37 +106,35 @@ class Terms:
         self.settings, self.sampler, self.kind = settings, sampler, kind
         self.grid = Grid(problem.control, settings.grid)
         self.outputs = [
-            Output(*pair, settings.jump) for pair in zip(problem.measures, tolerances, strict=True)
+            Output(*pair, settings.jump, kind) for pair in zip(problem.measures, tolerances, strict=True)
         ]
         self.settling = 0  # the length up to which a Markov run was seen to be optimistically biased
         self.room = math.inf  # what a move may spend before the search has something else to do
         self.refuted = False  # whether the output is known to be dependent, so that only a guess is sought
         self.surprised = False  # whether an outlier has come to light since the proved claims were reviewed
 
-    def exact(self, output: Output, feasible: bool) -> bool:
-        """Whether the theorem covers a test of this measure."""
-        return self.kind in ("independent", "replications") and output.worst_loss[feasible] < math.inf
+    def exact(self, feasible: bool) -> bool:
+        """Whether the theorem covers a claim of this kind, whichever measures it tests."""
+        return all(output.exact[feasible] for output in self.outputs)
 
-    def min_run(self, exact: bool) -> int:
-        """The fewest observations behind a test."""
-        return self.settings.min_run or (1 if exact else SIZES[self.kind].min_run)
-
-    def long_run(self, exact: bool) -> int:
-        """The same, for the test that decides a claim."""
-        sizes, least = SIZES[self.kind], self.min_run(exact)
-        return max(self.settings.long_run or (1 if exact else least * sizes.long_run // sizes.min_run), least)
+    def least(self, exact: bool, long: bool = False) -> int:
+        """The fewest observations behind a test or, if `long`, behind the one that decides its claim."""
+        sizes = SIZES[self.kind]
+        short = self.settings.min_run or (1 if exact else sizes.min_run)
+        usual = 1 if exact else short * sizes.long_run // sizes.min_run
+        return max(self.settings.long_run or usual, short) if long else short
 
     @property
     def growth(self) -> float:
         """The share that a move adds to a level. More would overshoot, and less takes more of the solver's time."""
-        return GROWTH[self.kind in ("independent", "markov") and not self.exact(self.outputs[0], True)]
+        return GROWTH[self.kind in ("independent", "markov") and not self.outputs[0].exact[True]]
 
     @property
     def pilot(self) -> int:
         """A first run. Within bounds a few observations tell much, unless the limit is very near one."""
         sizes, needs = SIZES[self.kind], []
         for output in self.outputs:
-            if self.exact(output, True) and self.exact(output, False):
+            if all(output.exact.values()):
                 near, far = sorted((output.worst_loss[True], output.worst_loss[False]))
                 needs.append(
                     min(
@@ -139,7 +143,7 @@ class Terms:
                     )
                 )
             else:
-                needs.append(sizes.pilot * self.min_run(False) / sizes.min_run)
+                needs.append(sizes.pilot * self.least(exact=False) / sizes.min_run)
         return STEP * max(round(max(needs) / STEP), 1)
 
 
@@ -246,7 +250,7 @@ class Point:
                 rise = DRIFT * math.sqrt(tally.variance / length)
                 if tally.freedom >= LEAST_FREEDOM and mean < min(tally.mean - rise, 0) < tally.mean > 0:
                     terms.settling = max(terms.settling, length)
-        if self.drawn <= terms.long_run(False) // 2:
+        if self.drawn <= terms.least(exact=False, long=True) // 2:
             self.past.append((self.drawn, [tally.mean for tally in tallies]))
 
 

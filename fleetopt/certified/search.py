@@ -69,9 +69,8 @@ class CertifiedSearch:
                 self._start_again(found)
             except BudgetSpent:
                 raise
-            except (
-                Exception
-            ) as error:  # many models are not meant for every b, and an answer is worth keeping
+            except Exception as error:
+                # Many models are not meant for every b, and an answer is worth keeping.
                 if self.drawing is None or not state.certificate.complete:
                     raise
                 self._give_up(self.drawing, error)
@@ -107,9 +106,10 @@ class CertifiedSearch:
         step = STEP if self.sampler.seeds else 2
         left = step * math.ceil(move.n / step) or step
         while left > 0:
-            room = (self.state.end - self.state.spent) / move.level.price - move.level.point(
-                move.control
-            ).run.warm_up
+            warm_up = self.sampler.problem.warm_up * (
+                self.sampler.markov and not move.level.drawn_at(move.control)
+            )
+            room = (self.state.end - self.state.spent) / move.level.price - warm_up
             if room < 1:
                 raise BudgetSpent
             yield (n := int(min(left, CHUNK, room)))

@@ -40,9 +40,7 @@ class Pursuit:
             self.claim.tests |= {(index, tactic.chosen): tactic.test for tactic in self.tactics[index]}
         terms, tactics = self.level.terms, self.tactics.get(index, [])
         for tactic in tactics:
-            tactic.least = (terms.long_run if index == self.key and self.decisive else terms.min_run)(
-                tactic.exact
-            )
+            tactic.least = terms.least(tactic.exact, long=index == self.key and self.decisive)
         return tactics
 
     def extend(self, index: int) -> None:

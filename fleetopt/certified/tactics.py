@@ -11,9 +11,7 @@ from fleetopt.certified.levels import Level
 from fleetopt.certified.proof import MOST_AT_RISK, Claim, Wealth
 from fleetopt.outputs import Column
 
-STRETCH = (
-    1.3  # without bounds, the next observation may lie this much further out than the furthest of very many
-)
+STRETCH = 1.3  # without bounds, an observation may lie this much further out than the furthest of very many
 SPARE = 4  # an approximate test bets to reach its target at most this many times over in its least length
 BEND = 0.15  # the share by which a control's excess may differ from what its neighbours suggest
 TUNING = 1 / 6  # of the expected length of a run; the mixture boundary is then tightest at that length
@@ -76,11 +74,8 @@ class Tactic:
         level, index = self.level, self.index
         if self.chosen is not None or len(level.mean) == 1:
             return self.chosen or 0
-        return int(
-            (
-                (level.mean[:, index] + level.slack[:, index]) / np.sqrt(level.noise[:, index] + 1e-300)
-            ).argmax()
-        )
+        gaps = level.mean[:, index] + level.slack[:, 0]
+        return int((gaps / np.sqrt(level.noise[:, index] + 1e-300)).argmax())
 
     def _forecast(self) -> tuple[float, float, float]:
         """The mean excess, its standard error, and the variance of one observation."""
@@ -96,10 +91,8 @@ class Tactic:
     def _reach(self, mean: float, stretch: float) -> float:
         """How far from the mean excess, against the claim, an observation is assumed to lie."""
         level, upward = self.level, self.feasible
-        output, seen = (
-            level.terms.outputs[self.measure],
-            self.sign * (mean - level.extremes[self.measure][upward]),
-        )
+        output = level.terms.outputs[self.measure]
+        seen = self.sign * (mean - level.extremes[upward].item(self.measure))
         unseen = output.jumps[upward]
         if point := level.points.get(self.index):
             series = point.series[self.measure]
@@ -108,7 +101,7 @@ class Tactic:
         return min(max(stretch * seen, unseen, 0.0), output.worst_loss[upward] + self._gap(mean))
 
     def _gap(self, mean: float) -> float:
-        return self.level.slack.item(self.measure, self.index) + self.sign * mean
+        return float(self.level.slack.item(self.measure)) + self.sign * mean
 
 
 class Betting(Tactic):
@@ -123,8 +116,8 @@ class Betting(Tactic):
     @property
     def exact(self) -> bool:  # type: ignore[override]
         """Whether no bet rested on an assumed bound."""
-        terms = self.level.terms
-        return all(terms.exact(terms.outputs[k], self.feasible) for k in self.boldest or [self.measure])
+        outputs = self.level.terms.outputs
+        return all(outputs[k].exact[self.feasible] for k in self.boldest or [self.measure])
 
     def plan(self) -> float:
         level, test = self.level, self.test
@@ -134,21 +127,13 @@ class Betting(Tactic):
         self.measure = self._worst_measure()
         output, (mean, error, variance) = level.terms.outputs[self.measure], self._forecast()
         gap = gain_to_bet_on(self._gap(mean), error)
-        exact = level.terms.exact(output, self.feasible)
-        self.worst = (
-            output.worst_loss[self.feasible]
-            if exact
-            else self._reach(mean, STRETCH + 2 / math.sqrt(level.drawn)) - self._gap(mean)
-        )
-        series = (level.points.get(self.index) or level.points[level.longest]).series[self.measure]
+        series = level.points.get(self.index, level.longest).series[self.measure]
         skew = self.sign * (2 * series.tally.mean - series.lowest - series.highest)
-        self.bet = (
-            min(best_bet(gap, variance, max(skew, 0.0)), MOST_AT_RISK / self.worst)
-            if self.worst > 0
-            else math.inf
-        )
-        if not exact:  # the run must be long anyway, so a bolder bet would only risk the stake
-            self.bet = min(self.bet, SPARE * test.target / (self.least * gap))
+        self.bet, self.worst = best_bet(gap, variance, max(skew, 0.0)), output.worst_loss[self.feasible]
+        if not output.exact[self.feasible]:
+            self.worst = self._reach(mean, STRETCH + 2 / math.sqrt(level.drawn)) - self._gap(mean)
+            self.bet = min(self.bet, SPARE * test.target / (self.least * gap))  # the run must be long anyway
+        self.bet = min(self.bet, MOST_AT_RISK / self.worst) if self.worst > 0 else math.inf
         # Without noise the wealth would grow at this rate; with it, at half the rate or more.
         growth = math.log1p(self.bet * gap)
         return (test.target - test.log_wealth) / growth if 0 < growth < math.inf else 0.0
@@ -181,7 +166,7 @@ class Batching(Tactic):
         if not test.drawn:
             mean, error, variance = self._forecast()
             needed = observations_needed(max(self._gap(mean), error / 2), variance, 0.0, test.stake)
-            needed = min(max(needed, terms.min_run(False)), terms.settings.patience)
+            needed = min(max(needed, terms.least(exact=False)), terms.settings.patience)
             test.tuning = TUNING * needed
             return float(needed / 2)
         missing = min(test.radius / test.mean, 2.0) ** 2 - 1 if test.mean > 0 else math.inf
@@ -199,4 +184,6 @@ class Batching(Tactic):
         test, level = self.test, self.level
         test.reach = self._reach(level.points[self.index].series[self.measure].tally.mean, stretch=1.0)
         if test.quiet:
-            test.reach = max(test.reach, level.terms.long_run(False) * min(spell, SPELL_CAP * test.mean))
+            test.reach = max(
+                test.reach, level.terms.least(exact=False, long=True) * min(spell, SPELL_CAP * test.mean)
+            )
