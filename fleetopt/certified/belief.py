@@ -15,7 +15,7 @@ VARIANCES = np.array([1, 1, 2, 40, 2.0])
 WEIGHTS = np.array([-3, -2, -1, 0, 0])
 LEVEL = 10  # the variance of a constant, in the same units: the data alone decide the overall height
 JITTER = 1e-10  # keeps a covariance positive definite when there is no noise
-MOST_FITTED = 32  # the longest runs that enter a process, whose work grows as the cube of this
+MOST_FITTED = 32  # the most runs that enter a process, whose work grows as the cube of this
 LOOSE = 0.05  # a run is fitted only to this share of its height over the lowest, so that cliffs do not ring
 OWN = 3.0  # standard errors of a control's own run, beyond which its neighbours cannot move the belief
 PRIOR_RUN = 8  # the variance at the best controls counts as this many observations of any other's
@@ -32,7 +32,7 @@ class Belief(NamedTuple):
 
 
 def believe(runs: list[Series], seen: Any, distances: Array) -> Belief:
-    """The belief from `runs`, longest first, at the controls `seen`.
+    """The belief from `runs`, the most telling first, at the controls `seen`.
 
     `distances` go from every control (rows) to the first MOST_FITTED of those.
     """

@@ -15,15 +15,16 @@ MOVE_ON = 2.0  # the lead at which to bisect further; a wrong turn is cheap, as 
 DETOUR = 0.2  # the most of all observations that a level may take before its neighbours are known
 CLAIM = 2.0  # the lead at which a side is clear, and may be claimed
 CLAIM_EARLY = 0.7  # the same once the other side is clear, so that the long run ahead counts as proof
-CLAIM_AT_ONCE = 3.0  # under this lead claims often lose their stake, so a level must first have had
-EFFORT = 0.1  # this share of what the proofs will cost
+CLAIM_AT_ONCE = 3.5  # under this lead claims often lose their stake, so a level must first have had
+EFFORT = (0.15, 0.5)  # these shares of what its own proof costs, and of what the other side's does
+STARVED = 0.5  # an unclear side with less than this share of the other's observations gets a turn
 OUTDONE = 1.5  # a claim moves to a better control only if that saves this factor, since it starts again there
 
 
 def step(state: State) -> Moves[None]:
     """Make one move towards the answer."""
     levels, (left, right) = state.levels, state.bracket()
-    lead = {rank: sign * levels[rank].score for rank, sign in ((left, -1), (right, 1)) if state.is_open(rank)}
+    lead = {rank: _lead(levels[rank], rank == right) for rank in (left, right) if state.is_open(rank)}
     unsure = [rank for rank in lead if lead[rank] < MOVE_ON and levels[rank].spent < DETOUR * state.spent]
     if (
         left in lead
@@ -42,6 +43,13 @@ def step(state: State) -> Moves[None]:
         yield from claims.visit(state, _next_rank(state, left, right))
 
 
+def _lead(level: Level, feasible: bool) -> float:
+    """Once no control looks feasible, the best one decides: a claim's own tests will look at the others."""
+    if feasible or level.score > -CLAIM / 2:
+        return level.score if feasible else -level.score
+    return float(level.scores[False][level.best])
+
+
 def _next_rank(state: State, left: int, right: int) -> int:
     """Bisect; but from a first guess, go outwards in steps that double."""
     middle, hint = (left + right) // 2, state.terms.settings.first_b
@@ -58,18 +66,20 @@ def _settle(state: State, lead: dict[int, float], right: int) -> Moves[None]:
     for level in state.levels.values():
         if level.pursuit and (level.rank not in lead or claims.doubted(level) or _outdone(level)):
             state.close(level)
-    # The cheaper side's open claim does that side's exploring, so it counts as clear.
-    rank = min(
-        lead, key=lambda rank: lead[rank] if rank == right or not state.levels[rank].pursuit else CLAIM
-    )
+    levels = state.levels
+    rank, other = min(lead, key=lead.__getitem__), max(lead, key=lead.__getitem__)
     if lead[rank] >= CLAIM:
-        rank = max(lead, key=lambda rank: (state.levels[rank].pursuit is not None, rank))
-    level, feasible = state.levels[rank], rank == right
-    if level.pursuit is None and _worth_a_claim(state, level, feasible, lead):
+        rank = max(lead, key=lambda rank: (levels[rank].pursuit is not None, rank))
+    elif lead[other] < CLAIM and levels[other].spent < STARVED * levels[rank].spent:
+        rank = other
+    level, feasible = levels[rank], rank == right
+    held = level.pursuit and level.pursuit.claim.feasible == feasible
+    if not held and (held := _worth_a_claim(state, level, feasible, lead)):
         claims.claim(state, level, feasible)
-    if level.pursuit is None:
+    # A claim on a grid is costly to press while it is in doubt. Exploring counts towards it too.
+    if not held or (not feasible and state.terms.grid.size > 1 and lead[rank] < CLAIM):
         yield from claims.explore(level)
-    elif not (yield from claims.pursue(state, level, max(level.stride * level.price / 4, 1))) and feasible:
+    elif not (yield from claims.pursue(state, level, level.stride * level.price / 4)) and feasible:
         yield from claims.look_around(level)
 
 
@@ -78,14 +88,13 @@ def _worth_a_claim(state: State, level: Level, feasible: bool, lead: dict[int, f
     own, others = lead[level.rank], [state.levels[rank] for rank in lead if rank != level.rank]
     if feasible and level.best not in level.points:
         return False
-    if not feasible and own > CLAIM / 2:  # the claim's own tests will look at the other controls
-        own = level.scores[False][level.best]
     if own >= CLAIM_AT_ONCE or own < CLAIM_EARLY:
         return own >= CLAIM_AT_ONCE
     if own < CLAIM and (state.terms.kind == "markov" or any(lead[other.rank] < CLAIM for other in others)):
         return False
-    ahead = [(level, feasible), *((other, not feasible) for other in others)]
-    return level.spent > EFFORT * sum(claims.cost(state, *each, caution=-1) for each in ahead)
+    beside = state.levels.get(level.rank + (-1 if feasible else 1))
+    rest = claims.cost(state, beside, not feasible, caution=-1) if beside else 0
+    return level.spent > EFFORT[0] * claims.cost(state, level, feasible, caution=-1) + EFFORT[1] * rest
 
 
 def _outdone(level: Level) -> bool:

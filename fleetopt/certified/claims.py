@@ -17,9 +17,10 @@ LEAST_GROWTH = 0.04  # a move adds at least this share to a test, so that a long
 STRIDE = 0.3  # of its expected length, drawn at once by a long test: a stale bet can lose the stake
 SHORT = 0.01  # a test is short if it needs less than this share of its level's observations
 AROUND = {
-    False: 0.35,
+    False: 0.7,
     True: 0.1,
-}  # the share of a level that seeks a better control, by whether it has a claim
+}  # seeks a better control for each other observation, by whether it is claimed
+LOOKS = 3  # the most controls that share it in one move
 WINDOW = 3.0  # that share goes to controls within this many of its own standard errors of the best,
 NEIGHBOURS = 5  # and to this many nearest to it, as the belief is wrong beside a cliff
 LEAP = 4  # a move adds at most this many times what a control has, in case the belief is wrong there
@@ -38,7 +39,7 @@ def visit(state: State, rank: int) -> Moves[Level]:
         return state.levels[rank]
     level, terms = state.new_level(rank), state.terms
     nearest = sorted(state.levels, key=lambda other: abs(other - rank))[:1]
-    controls = [*_hinted(level), *(state.levels[other].best for other in nearest), *state.pilot_controls]
+    controls = [*_hinted(level), *(state.levels[other].best for other in nearest), *terms.grid.spread]
     for index in dict.fromkeys(controls):
         yield look(level, index, terms.pilot)
     level.update(now=True)
@@ -64,16 +65,20 @@ def explore(level: Level) -> Moves[None]:
 
 def look_around(level: Level) -> Moves[None]:
     """Spend what is due on the shape of the dip: at the control near the best of which least is known."""
-    due, grid = AROUND[level.pursuit is not None] * level.drawn - level.sought, level.terms.grid
-    if grid.size == 1 or due < max(level.terms.pilot, level.stride / 8) or abs(level.score) >= CLEAR:
+    level.due += AROUND[level.pursuit is not None] * (level.drawn - level.due_at)
+    level.due_at, due, grid = level.drawn, level.due, level.terms.grid
+    if grid.size == 1 or due < max(level.terms.pilot, level.stride / 4) or abs(level.score) >= CLEAR:
         return
     errors = (level.sd / level.units).max(axis=0)
     near = level.heights - 2 * errors <= level.lowest + WINDOW / math.sqrt(due)
     near[grid.distances([level.best])[:, 0].argsort(kind="stable")[:NEIGHBOURS]] = True
-    index = int((near * errors / np.sqrt(level.had + due)).argmax())
-    move = look(level, index, min(due, _leap(level, index), level.stride))
-    level.sought += move.n
-    yield move
+    ranking = (-errors / np.sqrt(level.had + due)).argsort(kind="stable")
+    for index in ranking[near[ranking]][:LOOKS].tolist():
+        move = look(level, index, min(due / 2, max(_leap(level, index), level.stride / 4)))
+        yield move
+        level.due, level.due_at = level.due - move.n, level.drawn
+        if level.due < level.terms.pilot:
+            break
 
 
 def costs(state: State, level: Level, feasible: bool, caution: float, decisive: bool = True) -> Array:

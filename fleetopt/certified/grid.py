@@ -1,6 +1,7 @@
 """The finite set of controls that a search may use. Everything else knows a control by its index."""
 
 import math
+from functools import cached_property
 from itertools import product
 from numbers import Real
 from typing import Any
@@ -63,6 +64,7 @@ class Grid:
         )
         return int((np.abs(values - wanted) / (np.ptp(values, axis=0) + 1e-300)).sum(axis=1).argmin())
 
+    @cached_property
     def spread(self) -> list[int]:
         """Controls for a pilot run, each as far as can be from those before: the centre, the ends, the gaps."""
         places = np.zeros((self.size, 3)) if self.places is None else self.places

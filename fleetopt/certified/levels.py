@@ -26,7 +26,10 @@ class Level:
         self.price = price  # what one observation counts for, against the budget
         self.points: dict[int, Point] = {}
         self.drawn = self.fitted_at = 0
-        self.sought = 0.0  # the observations that went on looking for a better control
+        self.due, self.due_at = (
+            0.0,
+            0,
+        )  # observations that are owed to the search for a better control, and since when
         self.pursuit: Any = None  # the work on its open claim, if it has one
 
     @property
@@ -53,7 +56,10 @@ class Level:
         if not grown and self.mean.shape[1] == len(self.terms.grid.values):
             return
         points = [point for point in self.points.values() if point.drawn > self.terms.settling]
-        points = sorted(points or self.points.values(), key=lambda point: -point.drawn)
+        points = sorted(
+            points or self.points.values(),
+            key=lambda point: (point.index not in self.terms.grid.spread, -point.drawn),
+        )
         seen = np.array([point.index for point in points])
         distances = self.terms.grid.distances(seen[:MOST_FITTED])
         measures = list(zip(*(point.series for point in points), strict=True))
@@ -62,7 +68,7 @@ class Level:
         self.slack = np.array([[runs[0].output.tolerance * runs[0].weight] for runs in measures])
         self.had = np.zeros(len(distances))  # the length of each run, as the belief knows it
         self.had[list(self.points)] = [point.drawn for point in self.points.values()]
-        self.fitted_at, self.longest = self.drawn, points[0]
+        self.fitted_at, self.longest = self.drawn, max(points, key=lambda point: point.drawn)
         # The excesses furthest against each claim. An overloaded run is no guide to those that may be feasible.
         hopeful = (self.mean - 2 * self.sd <= self.slack)[:, seen]
         highest, lowest = np.array([[(run.highest, run.lowest) for run in runs] for runs in measures]).T

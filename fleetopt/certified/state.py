@@ -56,7 +56,6 @@ class State:
         self.certificate = Certificate(self.size, risk)
         self.levels: dict[int, Level] = {}
         self.proved: list[Pursuit] = []
-        self.pilot_controls = terms.grid.spread()
         self.began = terms.sampler.used
         self.surcharge = 0.0  # what the observations so far count for, beyond their number
         self.end = math.inf  # of `spent`
