@@ -16,16 +16,14 @@ from fleetopt.problem import Array
 LEAST_GROWTH = 0.04  # a move adds at least this share to a test, so that a long one takes few moves
 STRIDE = 0.3  # of its expected length, drawn at once by a long test: a stale bet can lose the stake
 SHORT = 0.01  # a test is short if it needs less than this share of its level's observations
-AROUND = {
-    False: 0.7,
-    True: 0.1,
-}  # seeks a better control for each other observation, by whether it is claimed
+# Observations that seek a better control, for each other one: with no claim, a doubtful one and a likely one.
+AROUND = (0.7, 0.25, 0.06)
 LOOKS = 3  # the most controls that share it in one move
 WINDOW = 3.0  # that share goes to controls within this many of its own standard errors of the best,
 NEIGHBOURS = 5  # and to this many nearest to it, as the belief is wrong beside a cliff
 LEAP = 4  # a move adds at most this many times what a control has, in case the belief is wrong there
 CLEAR = 4.0  # a lead that more observations are unlikely to overturn
-HOPELESS = -15.0  # the log wealth at which a claim is dropped, whatever the belief says
+HOPELESS = -3.0  # the log wealth at which a fresh claim would be proved sooner; times 5 for one test of many
 GIVE_UP = -1.0  # the lead at which a claim is dropped, and gets back what is left of its stake
 FINEST = 16  # a sharp dip is followed until the spacing is the grid's over this
 
@@ -65,9 +63,13 @@ def explore(level: Level) -> Moves[None]:
 
 def look_around(level: Level) -> Moves[None]:
     """Spend what is due on the shape of the dip: at the control near the best of which least is known."""
-    level.due += AROUND[level.pursuit is not None] * (level.drawn - level.due_at)
-    level.due_at, due, grid = level.drawn, level.due, level.terms.grid
-    if grid.size == 1 or due < max(level.terms.pilot, level.stride / 4) or abs(level.score) >= CLEAR:
+    share, grid = (
+        AROUND[bool(level.pursuit) + (bool(level.pursuit) and abs(level.score) > 2)],
+        level.terms.grid,
+    )
+    level.due += share * (level.drawn - level.due_at)
+    level.due_at, due = level.drawn, level.due
+    if grid.size == 1 or due < max(level.terms.pilot, share * level.stride / 2) or abs(level.score) >= CLEAR:
         return
     errors = (level.sd / level.units).max(axis=0)
     near = level.heights - 2 * errors <= level.lowest + WINDOW / math.sqrt(due)
@@ -111,13 +113,11 @@ def claim(state: State, level: Level, feasible: bool, share: float = 1.0) -> Non
 def doubted(level: Level) -> bool:
     """Whether a level's open claim should be dropped."""
     pursuit = level.pursuit
-    if pursuit.claim.feasible:
-        return bool(level.scores[True][pursuit.key] < GIVE_UP)
-    turn = pursuit.tactics.get(next(iter(pursuit.pending), None))
-    hopeless = bool(turn and turn[0].test.log_wealth < HOPELESS)
-    return hopeless or level.leads[False] < GIVE_UP * min(
-        level.terms.grid.size, 2
-    )  # one of many may be lucky
+    turn, many = pursuit.tactics.get(next(iter(pursuit.pending), None), []), len(pursuit.controls) > 1
+    if any(tactic.test.log_wealth < HOPELESS * (5 if many else 1) for tactic in turn):
+        return True
+    lead = level.scores[True][pursuit.key] if pursuit.claim.feasible else level.leads[False]
+    return bool(lead < GIVE_UP * (2 if many else 1))  # one of many controls may be lucky
 
 
 def advance(state: State, level: Level) -> Moves[bool]:

@@ -93,7 +93,7 @@ class Mixture(Correlated):
     def drifting(self) -> bool:
         """Whether a run that has not settled is over the limit and, at the test's own stake, shown to be rising.
 
-        So is an overloaded queue. A stationary run is not, however slowly it wanders: its steps have mean 0.
+        So is an overloaded queue, and a run that only wanders seldom is. That it never comes back is assumed.
         """
         if not self.strict or self.freedom >= LEAST_FREEDOM or len(self.kept) < 4 or self.kept.min() <= 0:
             return False

@@ -12,6 +12,7 @@ from fleetopt.problem import resource_at
 from fleetopt.result import Bound, Estimate, Finding, Result
 
 Z = 1.959964  # the normal quantile of the table's 95% intervals
+ROUNDING = 1e-9  # a variance this much smaller than its terms is 0
 RISING = 6.0  # standard errors by which the risk must grow with b before a slip is suggested
 REFUTING = ("cheaper", "length", "repeats", "memory")  # the findings that leave nothing certified
 
@@ -138,11 +139,14 @@ def _estimate(series: Series) -> tuple[float, float]:
     shift, variance = tally.mean / weight, tally.variance
     if tally.freedom < 1:
         return series.output.given.limit + shift, math.inf
+    unseen = series.unseen(tally.mean <= 0)
     if series.output.ratio:
         of_denominators = series.denominators.variance
         variance += shift * (variance + of_denominators - series.sums.variance) + shift**2 * of_denominators
-    t = Z + (2.37 + (2.8 + 5.6 / tally.freedom**2) / tally.freedom) / tally.freedom  # Student's, to within 1%
-    unseen = 3 * series.unseen(tally.mean <= 0) / tally.count  # the rule of three, for a run with no event
+        if variance <= ROUNDING * tally.variance:  # every run had the same ratio, such as 0
+            variance, unseen = 0.0, max(series.output.widest, weight)
+    t = Z + (2.37 + (2.8 + 5.6 / tally.freedom**2) / tally.freedom) / tally.freedom  # Student's, to within 2%
+    unseen *= 3 / tally.count  # the rule of three, for a run with no event
     return series.output.given.limit + shift, (
         t * math.sqrt(max(variance, 0) / tally.count) + unseen
     ) / weight

@@ -7,7 +7,7 @@ import numpy as np
 
 from fleetopt.certified import proof
 from fleetopt.certified.correlated import Mixture
-from fleetopt.certified.levels import Level
+from fleetopt.certified.levels import CAUTION, Level
 from fleetopt.certified.proof import MOST_AT_RISK, Claim, Wealth
 from fleetopt.outputs import Column
 
@@ -111,13 +111,20 @@ class Betting(Tactic):
         super().__init__(level, claim, index, measure)
         self.test = Wealth(claim.stake, strict=not claim.feasible)
         self.bet = self.worst = 0.0
+        self.bias = CAUTION * (
+            claim.feasible and level.terms.grid.size > 1
+        )  # the best of many looks too good
         self.boldest: dict[int, float] = {}  # by measure, the largest bet behind the present winnings
 
     @property
     def exact(self) -> bool:  # type: ignore[override]
-        """Whether no bet rested on an assumed bound."""
-        outputs = self.level.terms.outputs
-        return all(outputs[k].exact[self.feasible] for k in self.boldest or [self.measure])
+        """Whether the theorem covers it, whichever measure it may come to bet on."""
+        terms = self.level.terms
+        return (
+            terms.exact(self.feasible)
+            if self.chosen is None
+            else terms.outputs[self.chosen].exact[self.feasible]
+        )
 
     def plan(self) -> float:
         level, test = self.level, self.test
@@ -126,7 +133,7 @@ class Betting(Tactic):
             return 0.0
         self.measure = self._worst_measure()
         output, (mean, error, variance) = level.terms.outputs[self.measure], self._forecast()
-        gap = gain_to_bet_on(self._gap(mean), error)
+        gap = gain_to_bet_on(self._gap(mean) - self.bias * error, error)
         series = level.points.get(self.index, level.longest).series[self.measure]
         skew = self.sign * (2 * series.tally.mean - series.lowest - series.highest)
         self.bet, self.worst = best_bet(gap, variance, max(skew, 0.0)), output.worst_loss[self.feasible]
