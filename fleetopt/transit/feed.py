@@ -28,6 +28,7 @@ class Feed:
         routes = self.archive.read("routes").drop_duplicates("route_id")
         self.routes = routes.assign(title=[_title(*map(clean, row)) for row in routes[NAMES[:3]].to_numpy()])
         self.trips = self.archive.read("trips").drop_duplicates("trip_id")
+        self._services = self.trips[["route_id", "service_id"]].drop_duplicates()
         weeks = self._calendar("calendar", ["start_date", "end_date"], WEEKDAYS.split())
         days = self._calendar("calendar_dates", ["date"], ["exception_type"])
         self.kit = gtfs_kit.Feed("km", trips=self.trips, calendar=weeks, calendar_dates=days)
@@ -54,7 +55,7 @@ class Feed:
 
     def span(self, routes: pd.DataFrame) -> str:
         """The first and last dates of some routes."""
-        services = self.trips.service_id[self.trips.route_id.isin(routes.route_id)]
+        services = self._services.service_id[self._services.route_id.isin(routes.route_id)]
         dates = self._dates[self._dates.index.isin(services)]
         return f"{date_of(dates.min())} to {date_of(dates.max())}" if len(dates) else "no date"
 
@@ -135,7 +136,9 @@ class Feed:
 
     def _table(self, routes: pd.DataFrame, date: datetime.date | None) -> str:
         today = set(self.running(date).route_id) if date else None
-        weekly = self.trips.merge(self.kit.calendar, how="left").groupby("route_id")[WEEKDAYS.split()].any()
+        weekly = (
+            self._services.merge(self.kit.calendar, how="left").groupby("route_id")[WEEKDAYS.split()].any()
+        )
         days = {
             name: " ".join(day[:3].title() for day in runs.index[runs]) or "single dates"
             for name, runs in weekly.iterrows()

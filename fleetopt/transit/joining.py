@@ -1,7 +1,6 @@
 """Joining counts that name a feed's trips to those trips: each row's direction, run and visit."""
 
 import datetime
-from operator import attrgetter
 
 from fleetopt.transit.clock import DAY, typed_date
 from fleetopt.transit.counts import Counts, Rows, groups
@@ -32,12 +31,14 @@ def join(counts: Counts, timetable: Timetable) -> None:
     before = {
         label: dates.get(eve := day - datetime.timedelta(1), str(eve))
         for day, label in dates.items()
-        if day and counts.by_calendar
+        if day and day.year > 1 and counts.by_calendar
     }
     for label, rows in counted.items():
         name = named.get(label, label)
         if label not in named and rows[0].status == "added" and len(rows) > 1:
-            stops = groups(sorted(rows, key=attrgetter("order")), "id")  # it is like a trip that serves these
+            stops = groups(
+                sorted(rows, key=lambda row: row.order or 0), "id"
+            )  # it is like a trip that serves these
             trips.update((name, trip) for trip in timetable.trips.values() if trip.serves(stops))
         for row in rows:
             row.trip = name

@@ -119,7 +119,7 @@ def _drop_copies(counts: Counts, with_feed: bool) -> None:
     alike = groups(counts.rows, "cells ons offs").values()
     firsts = {rows[0] for rows in alike}
     numbered = len(groups(firsts, f"{RUN} order")) > len(firsts) * MOSTLY
-    pasted = with_feed and min(map(len, alike)) > 1
+    pasted = with_feed and all(len(rows) > 1 for rows in alike)
     counts.keep(
         lambda row: row in firsts or not row.cells or not (pasted or (numbered and row.order is not None)),
         COPIES,

@@ -62,10 +62,12 @@ def _runs(counts: Counts) -> dict[Row, Rows]:
             for row in trip:
                 row.time = start
     runs = {rows[0]: rows for rows in groups(counts.rows, RUN).values()}
-    # A run with no numbers was not counted, unless the file writes every 0 as a blank.
+    # A trip with no ons, or another run with no numbers, was not counted,
+    # unless the file writes every 0 as a blank.
     zeros = counts.joined or 0 in given(counts.rows, "ons") + given(counts.rows, "offs")
     for run, rows in runs.items():
-        run.blank = run.status == "cancelled" or (zeros and not given(rows, "ons") + given(rows, "offs"))
+        said = given(rows, "ons") or (not run.trip and given(rows, "offs"))
+        run.blank = run.status == "cancelled" or (zeros and not said)
     return runs
 
 

@@ -160,7 +160,7 @@ class Table:
         return (
             cell
             if role in ("stop", "id", "trip")
-            else self.spellings.setdefault((role, words(cell) or cell), cell)
+            else self.spellings.setdefault((role, cell.casefold()), cell)
         )
 
 

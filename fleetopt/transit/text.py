@@ -56,11 +56,12 @@ def pick(wanted: str, labels: Collection[str]) -> set[str]:
     A number must lead the label, since 6 is "6-Sepulveda" and not "Rapid 6".
     """
     typed, forms = loose(wanted), {label: f" {loose(label)} " for label in labels if label}
-    equal = {label for label in forms if words(label) == words(wanted) != ""}
-    equal = equal or {label for label, form in forms.items() if form == f" {typed} "}
-    found = {label for label, form in forms.items() if form.startswith(f" {typed} ")}
-    found = found or {label for label, form in forms.items() if f" {typed} " in form and not typed.isdigit()}
-    return equal or (found if len(found) == 1 else set())
+    for form in (lambda text: text.strip().casefold(), key, loose):
+        if equal := {label for label in forms if form(label) == form(wanted)}:
+            return equal
+    found = {label for label, text in forms.items() if text.startswith(f" {typed} ")}
+    found = found or {label for label, text in forms.items() if f" {typed} " in text and not typed.isdigit()}
+    return found if len(found) == 1 else set()
 
 
 def quoted(value: object) -> str:

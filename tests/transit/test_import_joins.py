@@ -175,7 +175,7 @@ def test_a_visit_is_told_by_its_sequence(read):
 def test_a_trip_left_blank_was_not_counted(read):
     runs = both_ways(HOUR)
     rows = [f"{r[0]},{s}," + (f"{30 * (s == r[5][0])}" if r[6][0] < 450 else "") for r in runs for s in r[5]]
-    imported = read(runs, ["trip_id,stop_id,ons", *rows])
+    imported = read(runs, ["trip_id,stop_id,ons,offs", *(f"{row},1" for row in rows)])
     assert demand(imported) == 360
     assert "taken as not counted" in said(imported)
 
@@ -204,12 +204,18 @@ def test_an_id_that_is_another_lines_number(read):
     assert demand(read(runs, counts(7, 3), swapped, route="Ours", where={"route": 7})) == 60
 
 
+def test_a_sign_tells_two_routes_apart(read):
+    routes = {"routes": ["route_id,route_short_name", "r1,A", "r2,A+"]}
+    assert demand(read(both_ways(HOUR), ["route,stop_id,ons", "A,A,10", "A+,A,50"], routes, route="A")) == 10
+
+
 def test_counts_of_another_route_are_refused(read):
     with pytest.raises(fleetopt.RouteError, match="routes 8, which do not show the one wanted"):
         read(both_ways(HOUR), ["route,stop_id,ons", "8,A,5"])
     other = trips("ABCD", [0, 5, 10, 15], [423], 0, route="r2")
-    with pytest.raises(fleetopt.RouteError, match="counts no trip of the route"):
-        read(both_ways(HOUR) + other, ["trip_id,stop_id,ons", f"{other[0][0]},A,5"])
+    for lines in (["trip_id,stop_id,ons", f"{other[0][0]},A,5"], [RIDE, *ridden(other[0], 5)], [RIDE]):
+        with pytest.raises(fleetopt.RouteError, match="counts no trip of the route"):
+            read(both_ways(HOUR) + other, lines)
 
 
 def test_an_exact_id_comes_before_a_loose_one(read):
