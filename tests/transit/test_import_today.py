@@ -45,10 +45,10 @@ def test_only_the_buses_that_go_the_same_way_round_count(read):
 
 
 def test_buses_away_on_another_route_do_not_count(read):
-    """Four buses each spend 20 minutes on the loop and then 20 on route 8."""
-    loop = trips("ABCA", [0, 5, 10, 20], MORNING, blocks="wxyz" * 6)
-    away = trips("ADEA", [0, 5, 10, 20], range(380, 620, 10), route="r2", blocks="wxyz" * 6)
-    assert read(loop + away).route.timetable.buses == 2
+    """Three buses each spend 20 minutes on the loop and then 10 on route 8."""
+    loop = trips("ABCA", [0, 5, 10, 20], MORNING, blocks="xyz" * 8)
+    away = trips("ADEA", [0, 3, 6, 10], range(380, 620, 10), route="r2", blocks="xyz" * 8)
+    assert (read(loop + away).route.timetable.buses, read(loop).route.timetable.buses) == (2, 3)
 
 
 def test_a_fleet_that_cannot_keep_the_headway_is_left_out_with_its_promise(read):
