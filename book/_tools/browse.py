@@ -81,6 +81,10 @@ def _chapter(page: Page, site: Path) -> Iterator[str]:
     if page.locator("dialog[open] img").evaluate("picture => picture.width < 1.5 * innerWidth"):
         yield "a tap does not enlarge a figure"
     page.click("dialog[open] button")
+    if page.locator("button.copybtn").first.evaluate("button => getComputedStyle(button).opacity") != "1":
+        yield "a copy button waits for a pointer to hover over it"
+    page.add_style_tag(content="div.math { width: 6rem; }")
+    page.wait_for_selector("div.math.scrolls")  # the hint that a formula overflows
 
     page.evaluate("document.documentElement.dataset.theme = 'dark'; dispatchEvent(new Event('beforeprint'))")
     if page.evaluate("document.documentElement.dataset.theme") != "light":

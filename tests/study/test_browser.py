@@ -15,10 +15,11 @@ import fleetopt
 from fleetopt.models import paper
 from fleetopt.solver import METHODS
 from fleetopt.study import browser
-from fleetopt.study.browser import form, intervals, table
+from fleetopt.study.browser import form, intervals, own, table
 
 PAGE = (ROOT / "book" / "try.md").read_text(encoding="utf-8")
 EXAMPLE = html.unescape(re.search(r"(?s)<textarea[^>]*>\n(.*)</textarea>", PAGE)[1])
+RATIO = re.search(r'(?s)id="try-ratio">(.*?)</script>', PAGE)[1]
 TWO = EXAMPLE.replace("problem =", "first =") + "\nsecond = fleetopt.Problem(simulate, (1, 5), (0, 1), 0.05)"
 FIELDS = {
     name: "".join(re.findall(r'value="([^"]*)"', rest))
@@ -122,6 +123,30 @@ def test_the_pages_fields_agree_with_python():
     assert sorted(re.findall(r"<option>(.*?)<", PAGE)) == sorted([*METHODS] * 2)
 
 
+def test_the_second_example_finds_its_true_answer_and_shows_its_evidence():
+    def risks(b, u):
+        patients = stats.binom(60, 0.5)
+        away = patients.expect(lambda k: np.maximum(k - 4 * b - u, 0)) / patients.mean()
+        return {"turned away": away, "overtime": 15 * patients.expect(lambda k: np.clip(k - 4 * b, 0, u))}
+
+    points = [(b, u) for b in range(1, 12) for u in (0, 2, 4)]
+    best = next(at for at in points if np.all(np.array([*risks(*at).values()]) <= [0.015, 9]))
+    page = submit("solve", code=RATIO)
+    facts = dict(row["cells"] for row in page["rows"])
+    assert (facts["Resource b"], facts["Control u"], facts["Guarantee"]) == (*map(str, best), "exact")
+    rows = {name: rest for b, u, name, _, *rest in page["evidence"] if (int(b), int(u)) == best}
+    for name, truth in risks(*best).items():
+        mean, (low, high) = float(rows[name][0]), map(float, rows[name][1].split(" to "))
+        assert mean == pytest.approx(truth, abs=high - low)  # four standard errors
+
+
+@pytest.mark.parametrize(
+    "text", ["turned away: 0.001, overtime: 0.5", ' {"turned away": 1e-3, "overtime": .5,}']
+)
+def test_each_limit_may_have_its_own_tolerance(text):
+    assert own._tolerance(text) == {"turned away": 0.001, "overtime": 0.5}
+
+
 def test_the_example_finds_the_clinics_true_answer():
     def least_risk(b):
         return optimize.minimize_scalar(
@@ -140,6 +165,7 @@ def test_the_example_finds_the_clinics_true_answer():
         ("table", {"trials": 10**6}, "trials must"),
         ("table", {"limit": "nan"}, "limit must"),
         ("table", {"method": "gold"}, "unknown method"),
+        ("solve", {"tolerance": "0,5"}, "tolerance must be a number, or like"),
         ("solve", {"code": "x = ("}, r"(?s)line 1.*SyntaxError"),
         ("solve", {"code": "x = 1"}, "must define a problem"),
         ("solve", {"code": TWO}, r"several problems \(first, second\)"),

@@ -5,9 +5,7 @@ import sys
 from collections.abc import Iterator
 from types import ModuleType
 
-import numpy as np
-
-from fleetopt import Problem, Result, checks, solve
+from fleetopt import Problem, Result, checks, solve, writeup
 from fleetopt.study.browser.form import Form
 
 CODE = "<your code>"  # its file name in a traceback
@@ -17,7 +15,7 @@ UNFINISHED = "Only a guess: the search has not finished."  # stays on the page i
 
 def solve_code(form: Form) -> Iterator[None]:
     confidence, seed = form.number("confidence"), form.seed("rng")
-    tolerance = form.number("tolerance") if form.fields["tolerance"] else 0.0
+    tolerance = _tolerance(form.fields["tolerance"])
     budget = checks.whole("budget", form.number("budget"), 1) if form.fields["budget"] else None
 
     def progress(result: Result) -> None:
@@ -34,9 +32,22 @@ def solve_code(form: Form) -> Iterator[None]:
         callback=progress,
     )
     caption = "The certified answer." if result.certified else "A best guess, which is not certified."
-    form.send(rows=_facts(result), caption=caption, about=result.message)
+    form.send(rows=_facts(result), evidence=_evidence(result), caption=caption, about=result.message)
     form.send(status=f"Finished in {form.seconds():.1f} seconds.")
     yield
+
+
+def _tolerance(text: str) -> float | dict[str, float]:
+    """One number, or one for each limit by name. Python's braces and quotes may be left out."""
+    try:
+        if ":" not in text:
+            return float(text.strip() or 0)
+        pairs = [pair.rsplit(":", 1) for pair in text.strip("{}, ").split(",")]
+        return {name.strip("'\" "): float(value) for name, value in pairs}
+    except ValueError:
+        raise ValueError(
+            f"tolerance must be a number, or like 'late: 0.01, overtime: 1', not {text!r}"
+        ) from None
 
 
 def _problem(code: str) -> Problem:
@@ -55,13 +66,29 @@ def _problem(code: str) -> Problem:
 
 
 def _facts(result: Result) -> list[dict[str, object]]:
-    u = "none" if result.u is None else ", ".join(f"{each:.4g}" for each in np.atleast_1d(result.u))
     facts = {
         "Resource b": "none found" if result.b is None else str(result.b),
-        "Control u": u,
+        "Control u": "none" if result.u is None else writeup.shown(result.u),
         "Certified": "yes" if result.certified else "no",
         "Guarantee": result.guarantee or "none",
         "Values of b not ruled out": " to ".join(map(str, dict.fromkeys(result.open_range or ["none"]))),
         "Observations": f"{result.observations:,}",
     }
     return [{"cells": cells} for cells in facts.items()]
+
+
+def _evidence(result: Result) -> list[list[str]]:
+    """The rows that a notebook's display of the result has too."""
+    return [
+        [
+            str(b),
+            "" if u is None else writeup.shown(u),
+            name,
+            f"{runs:,}",
+            f"{mean:.4g}",
+            f"{low:.4g} to {high:.4g}",
+        ]
+        for b, u, name, runs, mean, low, high in writeup.best_rows(
+            result.evidence, result.question["limit"], result.b, result.u
+        )
+    ]

@@ -95,7 +95,7 @@ def _caption(counts: list[int], trials: int) -> str:
 
 
 def _figure(value: float, interval: tuple[float, float] | None, digits: int) -> str:
-    ends = " to ".join(f"{end:.{digits}f}" for end in interval or ())
+    ends = "\u00a0to ".join(f"{end:.{digits}f}" for end in interval or ())
     return f"{value:.{digits}f}" + (f"\n({ends})" if ends else "")
 
 

@@ -59,6 +59,7 @@
       editor.select();
       type(code);
       editor.setSelectionRange(0, 0);
+      editor.rows = code.split("\n").length;
       editor.scrollTo(0, 0);
       editor.blur(); // or a phone would open its keyboard
     }
