@@ -20,12 +20,12 @@ TRIALS = "3"  # of each method: the total of their observations would show a sin
 FAILING = "print('<b>before</b>', end='')\n1 / 0"
 ENDLESS = "print('looping')\nwhile True: pass"
 OWN, LONG = "mine = 1", "mine = 2\n" * 1000
-LATE_FAILURE = """import fleetopt
+LATE_FAILURE = """from fleetopt import *
 calls = list(range(30))
 def simulate(u, b, n, rng):
     calls.pop()
     return rng.random(n) < 0.5 / b
-tie = fleetopt.Problem(simulate, (1, 1000), limit=0.05)"""
+tie = Problem(simulate, (1, 1000), limit=0.05)"""
 SQUARES = """import fleetopt
 def simulate(u, b, n, rng):
     return rng.choice([20_000, 60_000], n){} ** 2 > b * 100_000_000
@@ -196,8 +196,9 @@ def _as_native(form: Locator) -> Iterator[str]:
         ".map((row) => [...row.cells].map((cell) => cell.textContent.replace('\\u200b', '')))"
     )
     if not native or seen != native:
-        there = _text(form, "error") or seen
-        yield f"for {settings} the browser gives {there}, and this Python {native or messages[-1]}"
+        there = _text(form, "error") or [row for row in seen if row not in native]
+        here = last.get("error") or [row for row in native if row not in seen]
+        yield f"for {settings} the browser gives {there}, and this Python {here}"
 
 
 def _run(form: Locator) -> str | None:

@@ -38,6 +38,8 @@ async function load(build) {
   python.setStderr({ write: (bytes) => write(bytes, decoder), isatty: true });
   python.setStdin({ error: true });
   python.runPython("import time; time.thread_time = time.perf_counter"); // Pyodide lacks it, and has one thread
+  // `from fleetopt import *` then leaves out the names that need other libraries.
+  python.runPython("import fleetopt; fleetopt.__all__ = [name for name in fleetopt.__all__ if name in vars(fleetopt)]");
   return python.pyimport("fleetopt.study.browser");
 }
 
