@@ -19,6 +19,7 @@ PATIENCE = 240_000  # milliseconds for Python to start and answer, on a busy mac
 TRIALS = "3"  # of each method: the total of their observations would show a single differing step
 FAILING = "print('<b>before</b>', end='')\n1 / 0"
 ENDLESS = "print('looping')\nwhile True: pass"
+ROUNDING = re.compile(r"-?[\d.]+e-(09|[1-9]\d)")  # what is left of a zero differs between machines
 OWN, LONG = "mine = 1", "mine = 2\n" * 1000
 LATE_FAILURE = """from fleetopt import *
 calls = list(range(30))
@@ -195,6 +196,7 @@ def _as_native(form: Locator) -> Iterator[str]:
         "form => [...form.querySelectorAll('.try-result:not([hidden]) tbody tr')]"
         ".map((row) => [...row.cells].map((cell) => cell.textContent.replace('\\u200b', '')))"
     )
+    seen, native = ([[ROUNDING.sub("0", cell) for cell in row] for row in rows] for rows in (seen, native))
     if not native or seen != native:
         there = _text(form, "error") or [row for row in seen if row not in native]
         here = last.get("error") or [row for row in native if row not in seen]
