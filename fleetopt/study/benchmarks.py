@@ -25,6 +25,7 @@ BATCH_LOOPS = 2000  # enough to hide a call from Python, and to outlast a route'
 
 
 def cpu(work: Callable[..., Any], *arguments: Any, **keywords: Any) -> tuple[float, Any]:
+    """The CPU seconds that a call takes, and its value."""
     began = time.process_time()
     value = work(*arguments, **keywords)
     return time.process_time() - began, value

@@ -9,6 +9,7 @@ Findings = dict[str, dict[str, Any]]
 
 
 def findings_in(notebook: Mapping[str, Any]) -> Findings:
+    """The findings of one executed chapter, with its run time."""
     outputs = (output for cell in notebook["cells"] for output in cell.get("outputs", []))
     groups = (output.get("metadata", {}).get("findings", {}) for output in outputs)
     found = {name: dict(each) for group in groups for name, each in group.items()}

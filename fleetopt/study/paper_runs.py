@@ -77,6 +77,7 @@ def surrounds(settings: pd.DataFrame, mse: float, pcs: float) -> bool:
 
 
 def timing_trial(problem: Problem, method: str | Method, rng: np.random.Generator) -> dict[str, Any]:
+    """One solve: its answer, where its time went, and the most tests of any one b."""
     result = solve(problem, method, rng=rng, trace=True)
     assert result.trace is not None
     return {
@@ -105,6 +106,8 @@ def gap(limit: float = paper.LIMIT) -> float:
 
 
 def feasible_controls(limit: float = paper.LIMIT) -> tuple[float, float]:
+    """The ends of the interval of controls at which the answer respects the limit."""
+
     def excess(u: float) -> float:
         return float(paper.risk(u, paper.answer(limit)) - limit)
 

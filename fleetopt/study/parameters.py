@@ -41,6 +41,8 @@ USUAL = {
 
 
 class Parameter(NamedTuple):
+    """A parameter's default, and the comment beside it."""
+
     default: Any
     meaning: str
 

@@ -32,6 +32,8 @@ Judgement = tuple[str, str]  # our value, and the verdict
 
 
 class Claim(NamedTuple):
+    """A statement of the paper, the chapter with the evidence, and how it is judged."""
+
     where: str
     text: str
     chapter: str
@@ -50,6 +52,7 @@ def positive(value: float, error: float) -> str:
 
 
 def lower(first: Estimate, second: Estimate) -> str:
+    """The verdict on the claim that the first value is under the second."""
     return positive(second.value - first.value, math.hypot(first.error, second.error))
 
 

@@ -83,16 +83,21 @@ Row = tuple[float, float]  # a misfit, and the logarithm of observations over pu
 
 
 class Fit(NamedTuple):
+    """Settings of the script, and how far their table is from the published one."""
+
     settings: Settings
     misfit: float  # the sum of the twelve squared differences, each on its own scale
 
 
 class Search(NamedTuple):
+    """What `search` found, and how much it tried."""
+
     fits: list[Fit]  # nearest first
     tried: dict[str, tuple[int, int, int]]  # by method: settings tried, left out as too long, and found near
 
 
 def settings_of(choice: Mapping[str, Any]) -> Settings:
+    """A choice from the grid, with the range of b that goes with it."""
     return Settings(**choice, highest=HIGHEST[choice["lowest"]])
 
 
