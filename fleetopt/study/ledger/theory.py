@@ -48,8 +48,8 @@ def _limiting_path(found: Found) -> Judgement:
     """Any step size leaves some gap, so the printed path is judged against the one that we derive."""
     printed, ours = found["gap to the printed path"], found["gap to the true path"]
     return (
-        f"the mean control is {shown(printed, '.4f')} from that path, "
-        f"and {shown(ours, '.4f')} from the path that allows for the stopping test",
+        f"the mean control is {shown(printed, '.5f')} from that path, "
+        f"and {shown(ours, '.5f')} from the path that allows for the stopping test",
         positive(abs(ours.value) - abs(printed.value), printed.error + ours.error),
     )
 
