@@ -12,7 +12,7 @@ from fleetopt.transit.counts import LABELS, TIMES, TODAY, Counts, Row, Rows, gro
 from fleetopt.transit.notes import note, note_any
 from fleetopt.transit.numbers import DASHES, Numbers, is_number, readings
 from fleetopt.transit.request import Request
-from fleetopt.transit.text import figure, quoted, words
+from fleetopt.transit.text import figure, key, quoted, words
 
 NUMBERS = ("ons", "offs", *TIMES, *TODAY)
 TOTAL = r"(grand |sub ?)?(totals?|totale?s?|totaal|sum|summe|summa|suma|gesamt|average|all stops)"
@@ -157,11 +157,10 @@ class Table:
             return re.sub(r"[ T]\d\d?:\d\d.*", "", cell)
         if role == "period" and name.startswith("hour") and (start := time_of(cell)) is not None:
             return f"{start // 60:02.0f}:00-{start // 60 + 1:02.0f}:00"
-        return (
-            cell
-            if role in ("stop", "id", "trip")
-            else self.spellings.setdefault((role, cell.casefold()), cell)
-        )
+        if role in ("stop", "id", "trip"):
+            return cell
+        # "Out." is "Out", but route A+ is not route A.
+        return self.spellings.setdefault((role, key(cell) if role == "direction" else cell.casefold()), cell)
 
 
 def _is_total(row: Row, above: Rows) -> bool:

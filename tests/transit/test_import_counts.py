@@ -40,6 +40,7 @@ PLAIN = "direction,stop_id,ons,offs", "{way},{id},{on},{off}"
 LAYOUTS = {
     "plain": (table(*PLAIN), {}),
     "names, sorted": (table("Dir,Stop,Boardings,Alightings", "{way},{name},{on},{off}", sorted(ROWS)), {}),
+    "a direction spelt loosely": (table(*PLAIN, [("OUT.", *ROWS[0][1:]), *ROWS[1:]]), {}),
     "no direction": (table("stop,ons,offs", "{name},{on},{off}"), {}),
     "short names": ([line.replace("Street", "ST.") for line in table("STOPNAME,ON,OFF", "{name},{on},{off}")], {}),
     "codes with no zero": (
