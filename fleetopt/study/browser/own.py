@@ -88,7 +88,5 @@ def _evidence(result: Result) -> list[list[str]]:
             f"{mean:.4g}",
             f"{low:.4g} to {high:.4g}",
         ]
-        for b, u, name, runs, mean, low, high in writeup.best_rows(
-            result.evidence, result.question["limit"], result.b, result.u
-        )
+        for b, u, name, runs, mean, low, high in writeup.best_rows(result)
     ]
