@@ -7,8 +7,8 @@ table1: {trials: 60, side_trials: 8, sweep_trials: 4, sweep_batch_sizes: [100, 1
 fit: {trials: 60, pool_trials: 8}
 explained: {trials: 60, limit_trials: 30, positions: 4}
 open_questions: {cost: 50000, tuning_trials: 3, tied_trials: 4, trials: 4, batch_sizes: [10, 100], budgets: [10000, 100000], certified_trials: 2, dimensions: [2, 4], vector_trials: 2, vector_budget: 300000}
-certified: {trials: 8, suite_trials: 1, suite_budget: 2000000, hard_trials: 1, hard_budget: 3000000, tie_trials: 5, tie_budget: 200000}
-independence: {trials: 1, budget: 3000000, sound_trials: 10}
+certified: {trials: 5, suite_trials: 1, suite_budget: 2000000, hard_trials: 1, hard_budget: 3000000, tie_trials: 3, tie_budget: 200000}
+independence: {trials: 1, budget: 2000000, sound_trials: 10}
 rivals: {trials: 4, certified_trials: 1, batch_sizes: [100, 1000], budgets: [50000], optuna_trials: 2, evaluations: 30, route_trials: 1, route_budget: 100000}
 applications: {tolerances: [0.04], shift_budget: 150, staffing_trials: 2, dose_trials: 3, timed_shifts: 8, check_shifts: 20}
 bus_model: {loops: 30000, random_routes: 4, simpy_loops: 1500, coverage_trials: 30}
