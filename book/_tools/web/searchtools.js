@@ -9,7 +9,7 @@
   const SHORTEST_START = 3; // letters with which a word that the book lacks stands for those that it begins
   // A heading says what a section is about, and a phrase says more than its scattered words. Code counts least.
   const WEIGHT = { heading: 4, text: 1, code: 0.3, page: 1 };
-  const BONUS = { wholeHeading: 8, phrase: 3, asTyped: 1 };
+  const BONUS = { heading: 8, phrase: 3, asTyped: 1 };
   const USUAL_LENGTH = 250; // words of a section; a match counts for less in a longer one
 
   const stems = new Map();
@@ -73,8 +73,8 @@
         place.score += BONUS.asTyped * worth(place[field].toLowerCase().includes(query.toLowerCase()) ? 1 : 0);
       }
       const subject = place.words.heading.filter((word) => !stopwords.includes(word.folded));
-      if (subject.length === needed.length && needed.every((term) => subject.some(term.fits))) {
-        place.score += BONUS.wholeHeading;
+      if (needed.every((term) => subject.some(term.fits))) { // as good as the phrase, and better if it says no more
+        place.score += BONUS.heading * needed.length / subject.length;
         place.phrase = true;
       }
     }
