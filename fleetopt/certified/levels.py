@@ -9,7 +9,7 @@ from fleetopt.certified.belief import MOST_FITTED, TINY, believe
 from fleetopt.certified.runs import Point, Terms
 from fleetopt.problem import Array
 
-REFIT = 0.6  # the belief is renewed once the observations have grown by this share of a move
+REFIT = 0.9  # the belief is renewed once the observations have grown by this share of a move
 CAUTION = 0.5  # standard errors added to each control's estimate when the best is chosen
 SURE = 8.0  # no lead is larger, so that one level cannot outvote all the others
 
