@@ -21,7 +21,7 @@ WINDOWS = (2, 8, 64, 512)  # the spans over which neighbours are compared
 GROUPS = 8  # the fewest of a span that a sample must hold, or its score is far from normal
 LENGTHS = {1: 256, CALL // 16: 32, CALL: 16}  # how many calls of each length are compared
 # The share of a search that one last long call may add, by whether it is exact. Bounds are given to save runs.
-LONG_CALL = {False: 0.5, True: 0.05}
+LONG_CALL = {False: 0.5, True: 0.03}
 
 Fault = Literal["correlated", "repeats", "length", "memory"]
 

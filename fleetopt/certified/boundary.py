@@ -11,12 +11,13 @@ from fleetopt.certified.levels import Level
 from fleetopt.certified.state import State
 from fleetopt.problem import rank_of
 
-MOVE_ON = 2.0  # the lead at which to bisect further; a wrong turn is cheap, as the bracket can move back
+MOVE_ON = 1.5  # the lead at which to bisect further; a wrong turn is cheap, as the bracket can move back
 DETOUR = 0.2  # the most of all observations that a level may take before its neighbours are known
 CLAIM = 2.0  # the lead at which a side is clear, and may be claimed
 CLAIM_EARLY = 0.7  # the same once the other side is clear, so that the long run ahead counts as proof
-CLAIM_AT_ONCE = 3.5  # under this lead claims often lose their stake, so a level must first have had
-EFFORT = (0.15, 0.5)  # these shares of what its own proof costs, and of what the other side's does
+CLAIM_AT_ONCE = (
+    3.5  # under this lead claims often lose their stake, so a level must first have had some effort
+)
 STARVED = 0.5  # an unclear side with less than this share of the other's observations gets a turn
 OUTDONE = 1.5  # a claim moves to a better control only if that saves this factor, since it starts again there
 
@@ -94,7 +95,8 @@ def _worth_a_claim(state: State, level: Level, feasible: bool, lead: dict[int, f
         return False
     beside = state.levels.get(level.rank + (-1 if feasible else 1))
     rest = claims.cost(state, beside, not feasible, caution=-1) if beside else 0
-    return level.spent > EFFORT[0] * claims.cost(state, level, feasible, caution=-1) + EFFORT[1] * rest
+    shares = state.terms.pace.effort
+    return level.spent > shares[0] * claims.cost(state, level, feasible, caution=-1) + shares[1] * rest
 
 
 def _outdone(level: Level) -> bool:

@@ -16,11 +16,9 @@ from fleetopt.problem import Array
 LEAST_GROWTH = 0.04  # a move adds at least this share to a test, so that a long one takes few moves
 STRIDE = 0.3  # of its expected length, drawn at once by a long test: a stale bet can lose the stake
 SHORT = 0.01  # a test is short if it needs less than this share of its level's observations
-# Observations that seek a better control, for each other one: with no claim, a doubtful one and a likely one.
-AROUND = (0.7, 0.25, 0.06)
-LOOKS = 3  # the most controls that share it in one move
-WINDOW = 3.0  # that share goes to controls within this many of its own standard errors of the best,
-NEIGHBOURS = 5  # and to this many nearest to it, as the belief is wrong beside a cliff
+LOOKS = 3  # the most controls at which one move seeks a better one
+WINDOW = 3.0  # they lie within this many of its own standard errors of the best,
+NEIGHBOURS = 5  # or among this many nearest to it, as the belief is wrong beside a cliff
 LEAP = 4  # a move adds at most this many times what a control has, in case the belief is wrong there
 CLEAR = 4.0  # a lead that more observations are unlikely to overturn
 HOPELESS = -3.0  # the log wealth at which a fresh claim would be proved sooner; times 5 for one test of many
@@ -63,10 +61,8 @@ def explore(level: Level) -> Moves[None]:
 
 def look_around(level: Level) -> Moves[None]:
     """Spend what is due on the shape of the dip: at the control near the best of which least is known."""
-    share, grid = (
-        AROUND[bool(level.pursuit) + (bool(level.pursuit) and abs(level.score) > 2)],
-        level.terms.grid,
-    )
+    grid, stage = level.terms.grid, 0 if level.pursuit is None else 1 if abs(level.score) <= CLEAR / 2 else 2
+    share = level.terms.pace.around[stage]
     level.due += share * (level.drawn - level.due_at)
     level.due_at, due = level.drawn, level.due
     if grid.size == 1 or due < max(level.terms.pilot, share * level.stride / 2) or abs(level.score) >= CLEAR:

@@ -40,7 +40,7 @@ class Level:
     @property
     def stride(self) -> float:
         """The most observations that one move should add."""
-        return max(min(self.terms.growth * self.drawn, self.terms.room / self.price), 1)
+        return max(min(self.terms.pace.growth * self.drawn, self.terms.room / self.price), 1)
 
     def point(self, index: int) -> Point:
         """The run at a control. It joins `points` with its first observation."""
@@ -52,7 +52,7 @@ class Level:
 
     def update(self, now: bool = False) -> None:
         """Renew the belief if it is due, or if `now` and there is anything new."""
-        grown = self.drawn > self.fitted_at * (1 if now else 1 + REFIT * self.terms.growth)
+        grown = self.drawn > self.fitted_at * (1 if now else 1 + REFIT * self.terms.pace.growth)
         if not grown and self.mean.shape[1] == len(self.terms.grid.values):
             return
         points = [point for point in self.points.values() if point.drawn > self.terms.settling]

@@ -14,6 +14,7 @@ MOST_KEPT = 0.7  # of a small budget
 ATTEMPTS = 3  # the proofs on each side that a pause should be able to afford
 SCOUTING = 0.06  # of an allowance, to find out whether one level is worth a claim
 WORTH_A_CLAIM = 1.3  # the lead at which it is
+OVERRUN = 1.6  # a claim on a whole grid takes about this many times what a pilot run suggests
 STAKE = 0.4  # of the usual stake, as these claims are made on little evidence
 
 
@@ -62,7 +63,8 @@ def _attempt(state: State, level: Level, feasible: bool, stop: float) -> Moves[b
     """Prove a level if that seems possible before `stop`, and for as long as it does."""
 
     def affordable(caution: float, done: float = 0) -> bool:
-        return state.spent + max(claims.cost(state, level, feasible, caution) - done, 0) < stop
+        overrun = 1 if feasible or done or state.terms.grid.size == 1 else OVERRUN
+        return state.spent + max(overrun * claims.cost(state, level, feasible, caution) - done, 0) < stop
 
     while level.leads[feasible] < WORTH_A_CLAIM or not affordable(0.5):
         if level.spent > state.terms.room or not affordable(-2):

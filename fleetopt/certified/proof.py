@@ -8,8 +8,8 @@ import numpy as np
 from fleetopt.outputs import Column, Measure
 from fleetopt.problem import Array
 
-MOST_AT_RISK = 0.97  # of the wealth, on one observation; any share under 1 keeps the wealth positive
-FIRST_SHARE = 0.75  # of the account, on one claim: most searches lose no stake, and few lose more than one
+MOST_AT_RISK = 0.99  # of the wealth, on one observation; any share under 1 keeps the wealth positive
+FIRST_SHARE = 0.82  # of the account, on one claim: most searches lose no stake, and few lose more than one
 HALVED_AFTER = 4  # lost stakes halve that share, so that the account shrinks slowly and never runs out
 
 

@@ -16,7 +16,6 @@ from fleetopt.sampling import Run, Sampler
 
 CALL = 4096  # the length of a call that counts as one observation; most start-up effects fade within it
 STEP = 4  # replications come in multiples of this, to keep several cores busy
-GROWTH = {False: 0.2, True: 0.35}  # by whether observations are cheap
 KEPT = 30_000  # observations that a run keeps for an audit, besides its last call
 OUTLIER = 20  # an extreme this many times further from the median than the opposite one is a rare event
 DRIFT = 4.0  # standard errors by which a run must have risen before its start is blamed, and not chance
@@ -39,6 +38,23 @@ SIZES: dict[Kind, Sizes] = {
     "calls": Sizes(4, 4, 128),
     "markov": Sizes(1024, 4096, 65_536),  # batch means need dozens of batches, each longer than the memory
 }
+
+
+class Pace(NamedTuple):
+    """How boldly a search moves. Each number is a share of a level's observations."""
+
+    growth: float  # that one move adds: more would overshoot, and less takes more of the solver's own time
+    around: tuple[
+        float, float, float
+    ]  # that seeks a better control: with no claim, a doubtful and a likely one
+    effort: tuple[
+        float, float
+    ]  # of its own proof's cost and the other side's, to be had before an early claim
+
+
+# Bounds keep bets small, so an early claim loses little; and costly runs are worth more of the solver's time.
+THRIFTY = Pace(0.2, (0.25, 0.1, 0.0), (0.05, 0.05))
+PATIENT = Pace(0.35, (0.7, 0.25, 0.06), (0.15, 0.5))
 
 
 class Independent(BatchMeans):
@@ -125,9 +141,9 @@ class Terms:
         return max(self.settings.long_run or usual, short) if long else short
 
     @property
-    def growth(self) -> float:
-        """The share that a move adds to a level. More would overshoot, and less takes more of the solver's time."""
-        return GROWTH[self.kind in ("independent", "markov") and not self.outputs[0].exact[True]]
+    def pace(self) -> Pace:
+        """That which suits the kind of model."""
+        return PATIENT if self.kind in ("independent", "markov") and not self.exact(True) else THRIFTY
 
     @property
     def pilot(self) -> int:

@@ -105,7 +105,7 @@ def test_the_patience_is_counted_in_work_and_repeats(monkeypatch, guess):
 def test_a_search_that_runs_out_is_narrowed_around_the_truth_at_the_confidence_asked():
     # The late share is at best 1 - 4 b / 210, which is over 0.1 up to 47 buses.
     route = bus_checks.frictionless(210, 4).replace(buses=(1, 100), headway_minutes=(3.2, 5.2), on_time=0.9)
-    result = fleetopt.solve_route(route.replace(travel_cv=0.01), budget=900_000, rng=0).result
+    result = fleetopt.solve_route(route.replace(travel_cv=0.01), budget=1_500_000, rng=0).result
     first, last = result.open_range
     assert result.confidence == 0.95
     assert 30 < first <= result.b <= last < 80
