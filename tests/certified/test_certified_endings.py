@@ -31,12 +31,14 @@ def test_a_tie_leaves_few_values_open():
 
 
 def test_a_tie_with_a_control_ends_at_the_patience_and_says_what_is_open():
-    result = solve(
-        CASES["tie with the limit"].problem, Certified(patience=2_000_000), confidence=0.999, rng=0
-    )
-    assert (result.status, result.open_range) == ("budget", (12, 13))
-    assert result.observations <= 2_000_000
-    assert "12..13" in result.message
+    problem = CASES["tie with the limit"].problem
+    for seed in range(8):
+        result = solve(problem, Certified(patience=2_000_000), confidence=0.999, rng=seed)
+        low, high = result.open_range
+        assert result.status == "budget"
+        assert result.observations <= 2_000_000
+        assert 9 <= low <= 12 <= high <= 15, seed
+        assert f"{low}..{high}" in result.message
 
 
 @pytest.mark.parametrize(

@@ -169,6 +169,14 @@ def test_the_table_holds_the_ratio_of_all_totals_and_its_delta_method_interval()
         assert row.high - row.mean == pytest.approx(radius, rel=0.01)
 
 
+def test_a_ratio_that_has_met_no_event_still_has_an_interval():
+    def simulate(u, b, n, rng):
+        return Ratio(np.zeros(n), rng.choice([40, 80], n))
+
+    (row,) = solve(Problem(simulate, (1, 1), limit=0.1, bounds=(0, 80)), rng=0).evidence
+    assert (1 - row.high) ** row.runs <= 0.05  # or a day on which all are late could well have gone unseen
+
+
 def test_empty_runs_count_for_nothing_in_a_ratio():
     def day(u, b, seed):
         rng = np.random.default_rng(seed)
