@@ -39,8 +39,8 @@ class Level:
 
     @property
     def stride(self) -> float:
-        """The most observations that one move should add."""
-        return max(min(self.terms.pace.growth * self.drawn, self.terms.room / self.price), 1)
+        """The most observations that one move should add. A look around may add as many again."""
+        return max(min(self.terms.pace.growth * self.drawn, self.terms.room / self.price / 2), 1)
 
     def point(self, index: int) -> Point:
         """The run at a control. It joins `points` with its first observation."""

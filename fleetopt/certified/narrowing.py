@@ -40,7 +40,8 @@ def _least_costs(state: State) -> tuple[float, float]:
     terms, exact = state.terms, state.terms.exact(True)
     price = max(state.levels.values(), key=lambda level: level.drawn).price
     long_runs = ATTEMPTS * max(terms.least(exact, long=True), 8 * terms.pilot)
-    return price * long_runs, price * (long_runs + terms.grid.size * max(terms.least(exact), terms.pilot))
+    each = max(2 * terms.least(exact), terms.pilot)  # few tests end at their least length
+    return price * long_runs, price * (long_runs + terms.grid.size * each)
 
 
 def _narrow(state: State, allowance: float) -> Moves[None]:

@@ -75,7 +75,8 @@ def slips(state: State) -> list[Finding]:
         if output.seen and not output.ratio and not low <= limit <= high:
             found.append(Finding("limit", measure=name, value=(limit, low, high)))
         if state.certificate.complete and state.certificate.feasible in (0, state.size):
-            ends = [state.levels[end(state.levels)] for end in (min, max)]
+            fitted = [rank for rank, level in state.levels.items() if level.fitted_at]
+            ends = [state.levels[end(fitted)] for end in (min, max)]
             means, errors = zip(*((e.mean[k, e.best], e.sd[k, e.best]) for e in ends), strict=True)
             if means[1] - means[0] > RISING * math.hypot(*errors) and state.terms.kind != "markov":
                 found.append(Finding("rising", measure=name, value=(ends[0].b, ends[1].b)))

@@ -180,13 +180,13 @@ def test_a_slow_rise_is_not_taken_for_an_overload():
 
 def test_an_overloaded_queue_is_ruled_out():
     class Queue:
-        """The mean wait is infinite up to b = 10, and 10 / (b (b - 10)) from there on."""
+        """The mean wait is infinite up to b = 10, and 10.3 / (b (b - 10.3)) from there on."""
 
         def start(self, b, rng):
             return 0.0
 
         def advance(self, wait, u, b, n, rng):
-            walk = wait + (rng.exponential(1 / b, n) - rng.exponential(1 / 10, n)).cumsum()
+            walk = wait + (rng.exponential(1 / b, n) - rng.exponential(1 / 10.3, n)).cumsum()
             waits = walk - np.minimum(np.minimum.accumulate(walk), 0)
             return waits, waits[-1]
 

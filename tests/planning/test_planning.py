@@ -116,9 +116,11 @@ def test_trials_on_a_route_run_the_search_that_solve_does(tmp_path, monkeypatch)
     asked = []
 
     def spy(real):
-        return lambda problem, method, *more, **terms: (
-            asked.append((problem, method)) or real(problem, method, *more, **terms)
-        )
+        def call(problem, method, *more, **terms):
+            asked.append(problem[1:] if isinstance(problem, tuple) else (problem, method))
+            return real(problem, method, *more, **terms)
+
+        return call
 
     monkeypatch.setattr(search, "solve", spy(search.solve))
     monkeypatch.setattr(fleetopt, "run_trials", spy(fleetopt.run_trials), raising=False)
