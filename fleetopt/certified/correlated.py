@@ -9,6 +9,7 @@ from fleetopt.estimators import GrowingBatches, long_run_variance
 from fleetopt.problem import Array
 
 WARM_UP = 8  # one part in this many of a run is dropped: the longer the run, the longer its warm-up
+SKEW = 2  # a run that looks good has met too few congested periods, and so understates its own skew
 LEAST_FREEDOM = 2  # with fewer degrees of freedom a run has not settled, and its variance means nothing
 
 
@@ -76,7 +77,7 @@ class Mixture(Correlated):
         """How far under the mean gain its lower bound lies."""
         if self.drifting:
             return self.mean
-        return radius(self, self.stake, self.tuning, max(self.reach, self._spell()))
+        return radius(self, self.stake, self.tuning, max(self.reach, SKEW * self._spell()))
 
     def margin(self) -> float | None:
         """A lower confidence bound on the mean gain, once that shows the claim."""

@@ -46,7 +46,7 @@ def test_a_tie_with_a_control_ends_at_the_patience_and_says_what_is_open():
     [
         (Problem(lambda u, b, n, rng: rng.poisson(10, n) > b, (1, 40), limit=0.05), 15, 6),
         # The whole budget at one b would give a standard error of 450 values of b.
-        (Problem(lambda u, b, n, rng: rng.normal(1e5 / b, 1, n), (1, 10**6), limit=1), 10**5, 20_000),
+        (Problem(lambda u, b, n, rng: rng.normal(1e5 / b, 1, n), (1, 10**6), limit=1), 10**5, 40_000),
     ],
 )
 def test_a_near_tie_is_bounded_from_both_sides(problem, answer, width):
