@@ -73,7 +73,7 @@ class MixedSearch:
 
     def result(self, status: Status | None) -> Result:
         """What has been found so far."""
-        # A search cut short may favour a b that has never passed; the next dearer one that has is returned.
+        # A search cut short may favour a b that has never passed; the next costlier one that has is returned.
         rank = min((rank for rank in self.witnesses if rank >= self.answer), default=None)
         problem = self.sampler.problem
         low, high = problem.resources

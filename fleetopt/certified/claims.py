@@ -83,7 +83,8 @@ def costs(state: State, level: Level, feasible: bool, caution: float, decisive: 
     """What a claim's tests at each control may cost, if its gains are `caution` standard errors under the belief."""
     terms, gaps, stake = state.terms, level.gaps(feasible), state.certificate.account.next_stake
     worst = [
-        each.worst_loss[feasible] if each.exact[feasible] else each.jumps[feasible] for each in terms.outputs
+        each.worst_loss[feasible] if each.exact[feasible] else each.rare_reach(0, feasible)
+        for each in terms.outputs
     ]
     gaps = gaps - caution * level.sd if feasible else np.maximum(gaps - caution * level.sd, gaps / 2)
     each = observations_needed(gaps, level.noise, np.array(worst)[:, None], stake)
@@ -166,12 +167,12 @@ def _turn(level: Level, index: int, tactics: list[Tactic]) -> float:
 def _judge(state: State, pursuit: Pursuit, index: int) -> None:
     """Give a control another turn unless it is done."""
     for tactic in pursuit.at(index):
-        tactic.review(_spell(state, pursuit, tactic.measure) if index == pursuit.key else 0.0)
+        tactic.review(_congestion(state, pursuit, tactic.measure) if index == pursuit.key else 0.0)
         if tactic.test.drawn < tactic.least or tactic.test.margin() is None:
             pursuit.pending[index] = None
 
 
-def _spell(state: State, pursuit: Pursuit, measure: int) -> float:
+def _congestion(state: State, pursuit: Pursuit, measure: int) -> float:
     """The greatest loss to a claim in any batch of the best run at the next level on its wrong side."""
     claim = pursuit.claim
     if state.terms.kind != "markov":

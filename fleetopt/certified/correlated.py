@@ -77,14 +77,14 @@ class Mixture(Correlated):
         """How far under the mean gain its lower bound lies."""
         if self.drifting:
             return self.mean
-        return radius(self, self.stake, self.tuning, max(self.reach, SKEW * self._spell()))
+        return radius(self, self.stake, self.tuning, max(self.reach, SKEW * self._congestion()))
 
     def margin(self) -> float | None:
         """A lower confidence bound on the mean gain, once that shows the claim."""
         margin = self.mean - self.radius
         return margin if margin > 0 or (margin == 0 and (not self.strict or self.drifting)) else None
 
-    def _spell(self) -> float:
+    def _congestion(self) -> float:
         """The third moment of the batch totals over their second: the total loss of a typical congested period."""
         losses = self.mean - self.kept
         squares = float(losses @ losses)

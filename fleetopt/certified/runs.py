@@ -87,7 +87,9 @@ class Output:
         self.thresholds = {True: measure.limit + tolerance, False: measure.limit - tolerance}  # by feasible
         self.seen = False
         self.widest = 0.0  # the largest range within any one run
-        self.jumps = {True: jump, False: jump}  # how far an outlier has lain above its run, and below
+        self.jump = jump
+        self.jumps = {True: 0.0, False: 0.0}  # how far an outlier has lain above its run, and below
+        self.lowest, self.highest = math.inf, -math.inf  # of the excesses of all runs
         self._take_form(ratio=False, boolean=False)
 
     def _take_form(self, ratio: bool, boolean: bool) -> None:
@@ -101,6 +103,10 @@ class Output:
         }
         # By claim, whether the theorem covers a test of this measure.
         self.exact = {side: self.independent and loss < math.inf for side, loss in self.worst_loss.items()}
+
+    def rare_reach(self, mean: float, upward: bool) -> float:
+        """How far from this mean a rare event may lie: as far as one has anywhere, but past nothing yet seen."""
+        return max(min(self.jumps[upward], self.highest - mean if upward else mean - self.lowest), self.jump)
 
     def note_form(self, column: Column, place: Place) -> None:
         """Booleans are known by the first call, and cease to imply bounds at the first value outside them."""
@@ -188,6 +194,7 @@ class Series:
             return False
         self.lowest, self.highest, output = low, high, self.output
         output.widest = max(output.widest, high - low)
+        output.lowest, output.highest = min(output.lowest, low), max(output.highest, high)
         middle = float(np.sort(excess[:101])[min(len(excess), 101) // 2])
         upward, spans = high - middle > middle - low, sorted((high - middle, middle - low))
         if len(excess) < STEP or spans[1] <= max(OUTLIER * spans[0], output.jumps[upward]):

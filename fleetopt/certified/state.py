@@ -1,6 +1,7 @@
 """The state of a search: the levels that were tried, their open claims, and the certificate so far."""
 
 import math
+from collections import OrderedDict
 from typing import NamedTuple
 
 from fleetopt import checks
@@ -28,7 +29,7 @@ class Pursuit:
         self.measures = list(range(len(level.terms.outputs))) if feasible else [None]
         self.claim = Claim(level.rank, feasible, stake, [(i, k) for i in controls for k in self.measures])
         self.tactics: dict[int, list[Tactic]] = {}
-        self.pending = dict.fromkeys(controls)  # those that need more, in the order of their turns
+        self.pending = OrderedDict.fromkeys(controls)  # those that need more, in the order of their turns
         self.key = controls[0]  # the control nearest the limit, which is run long and audited
         self.decisive = True  # whether the answer rests on it; if not, no run need be long
 

@@ -15,7 +15,9 @@ STRETCH = 1.3  # without bounds, an observation may lie this much further out th
 SPARE = 4  # an approximate test bets to reach its target at most this many times over in its least length
 BEND = 0.15  # the share by which a control's excess may differ from what its neighbours suggest
 TUNING = 1 / 6  # of the expected length of a run; the mixture boundary is then tightest at that length
-SPELL_CAP = 20  # a congested period seen elsewhere may stretch a run to about five times this many long runs
+CONGESTION_CAP = (
+    20  # a congested period seen elsewhere may stretch a run to about five times this many long runs
+)
 
 
 def observations_needed(gap: Any, variance: Any, worst: Any, stake: float) -> Any:
@@ -62,7 +64,7 @@ class Tactic:
         """Test the observations that were drawn after `plan`."""
         raise NotImplementedError
 
-    def review(self, spell: float = 0.0) -> None:
+    def review(self, congestion: float = 0.0) -> None:
         """Allow for the rare events that have come to light, here or elsewhere."""
         raise NotImplementedError
 
@@ -93,7 +95,7 @@ class Tactic:
         level, upward = self.level, self.feasible
         output = level.terms.outputs[self.measure]
         seen = self.sign * (mean - level.extremes[upward].item(self.measure))
-        unseen = output.jumps[upward]
+        unseen = output.rare_reach(mean, upward)
         if point := level.points.get(self.index):
             series = point.series[self.measure]
             seen = max(seen, series.highest - mean if upward else mean - series.lowest)
@@ -149,7 +151,7 @@ class Betting(Tactic):
         self.test.play(self._gains(columns), self.bet, self.worst)
         self.boldest[self.measure] = max(self.boldest.get(self.measure, 0.0), self.bet)
 
-    def review(self, spell: float = 0.0) -> None:
+    def review(self, congestion: float = 0.0) -> None:
         """Void the winnings if an observation seen since would have ruined an earlier bet."""
         if self.exact:
             return
@@ -182,8 +184,8 @@ class Batching(Tactic):
     def take(self, columns: list[Column]) -> None:
         self.test.take(self._gains(columns))
 
-    def review(self, spell: float = 0.0) -> None:
-        """`spell` is how far past the threshold the next b has stayed for a whole batch.
+    def review(self, congestion: float = 0.0) -> None:
+        """`congestion` is how far past the threshold the next b has stayed for a whole batch.
 
         A run that has met almost no loss cannot know how long its own congested periods are. So it must
         outweigh one such period that lasts for a whole long run.
@@ -192,5 +194,6 @@ class Batching(Tactic):
         test.reach = self._reach(level.points[self.index].series[self.measure].tally.mean, stretch=1.0)
         if test.quiet:
             test.reach = max(
-                test.reach, level.terms.least(exact=False, long=True) * min(spell, SPELL_CAP * test.mean)
+                test.reach,
+                level.terms.least(exact=False, long=True) * min(congestion, CONGESTION_CAP * test.mean),
             )

@@ -45,7 +45,7 @@ def summarise(trials: pd.DataFrame, problem: Problem, answer: int | None) -> dic
     """Score the trials of `run_trials` against a known answer.
 
     Returns "MSE", "PCS", "CPU" (seconds a trial) and "observations", each with the fields `value`, `low`
-    and `high` (a 95% interval). "No feasible b" counts as one step past the dear end of the range.
+    and `high` (a 95% interval). "No feasible b" counts as one step past the costly end of the range.
     """
     beyond = resource_at(problem, count(problem))
     miss = trials["b"].fillna(beyond).to_numpy(dtype=float) - (beyond if answer is None else answer)

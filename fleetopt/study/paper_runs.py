@@ -58,7 +58,7 @@ def sweep(
 def growth(
     problem: Problem, method: Mixed, batch_sizes: Sequence[int], trials: int, seed: int
 ) -> list[Estimate]:
-    """MSE at each batch size. Batches of over 2,000 are dear, and get fewer trials, down to a tenth."""
+    """MSE at each batch size. Batches of over 2,000 are costly, and get fewer trials, down to a tenth."""
     found = []
     for size in batch_sizes:
         count = max(round(trials * np.clip(2000 / size, 0.1, 1)), 2)
