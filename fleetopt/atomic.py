@@ -6,6 +6,7 @@ from pathlib import Path
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 text to a draft, and move it over `path`."""
     draft = path.with_name(f".{path.name}.part")
     try:
         with open(draft, "w", encoding="utf-8", newline="") as file:

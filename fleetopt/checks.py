@@ -66,6 +66,7 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> str:
 
 
 def one_of(kind: str, value: object, valid: Iterable[str]) -> None:
+    """Raise unless `value` is among the valid names."""
     names = list(valid)
     if value not in names:
         raise ValueError(unknown(kind, value, names))

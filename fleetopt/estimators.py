@@ -28,6 +28,7 @@ class BatchMeans:
 
     @property
     def variance(self) -> float:
+        """The sample variance; infinite before the second value."""
         return self.squares / (self.count - 1) if self.count > 1 else math.inf
 
     @property
@@ -43,14 +44,17 @@ class MovingWindow:
         self.values: deque[float] = deque(maxlen=size)
 
     def add(self, value: float) -> None:
+        """Add a batch mean, and forget the oldest if the window is full."""
         self.values.append(value)
 
     @property
     def full(self) -> bool:
+        """Whether it holds `size` values."""
         return len(self.values) == self.values.maxlen
 
     @property
     def variance(self) -> float:
+        """The sample variance; infinite before the second value."""
         values = self.values
         if len(values) < 2:
             return math.inf
@@ -67,6 +71,7 @@ class GrowingBatches:
         self._pending_sum, self._pending = 0.0, 0
 
     def add(self, values: Array) -> None:
+        """Add the next observations of the run."""
         while len(values):
             if self._pending or len(values) < self.size:
                 head, values = np.split(values, [self.size - self._pending])

@@ -23,6 +23,9 @@ LEAP = 4  # a move adds at most this many times what a control has, in case the 
 CLEAR = 4.0  # a lead that more observations are unlikely to overturn
 HOPELESS = -3.0  # the log wealth at which a fresh claim would be proved sooner; times 5 for one test of many
 GIVE_UP = -1.0  # the lead at which a claim is dropped, and gets back what is left of its stake
+KEY_ROUNDS = (
+    3  # times that a claim's lowest control is sought anew and run long; among ties it would never end
+)
 FINEST = 16  # a sharp dip is followed until the spacing is the grid's over this
 
 T = TypeVar("T")
@@ -127,7 +130,11 @@ def advance(state: State, level: Level) -> Moves[bool]:
         _judge(state, pursuit, index)
     if not pursuit.pending and not pursuit.claim.feasible:  # with the whole grid seen, judge it all again
         level.update(now=True)
-        pursuit.key = min(pursuit.controls, key=level.heights.__getitem__)
+        if pursuit.rounds < KEY_ROUNDS:
+            pursuit.key, pursuit.rounds = (
+                min(pursuit.controls, key=level.heights.__getitem__),
+                pursuit.rounds + 1,
+            )
         for index in pursuit.controls:
             _judge(state, pursuit, index)
         for u in [] if pursuit.pending else _sharp_dips(level):

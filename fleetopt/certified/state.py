@@ -31,6 +31,7 @@ class Pursuit:
         self.tactics: dict[int, list[Tactic]] = {}
         self.pending = OrderedDict.fromkeys(controls)  # those that need more, in the order of their turns
         self.key = controls[0]  # the control nearest the limit, which is run long and audited
+        self.rounds = 0  # the times that `key` was chosen with all controls seen
         self.decisive = True  # whether the answer rests on it; if not, no run need be long
 
     def at(self, index: int) -> list[Tactic]:

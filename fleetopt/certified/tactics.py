@@ -129,6 +129,7 @@ class Betting(Tactic):
         )
 
     def plan(self) -> float:
+        """Place the next bet, and return the least that the test should need at it."""
         level, test = self.level, self.test
         if test.margin() is not None and self.exact:
             self.bet = 0.0
@@ -148,6 +149,7 @@ class Betting(Tactic):
         return (test.target - test.log_wealth) / growth if 0 < growth < math.inf else 0.0
 
     def take(self, columns: list[Column]) -> None:
+        """Settle that bet."""
         self.test.play(self._gains(columns), self.bet, self.worst)
         self.boldest[self.measure] = max(self.boldest.get(self.measure, 0.0), self.bet)
 
@@ -182,6 +184,7 @@ class Batching(Tactic):
         return float(test.drawn * min(missing / 2, 1.0))
 
     def take(self, columns: list[Column]) -> None:
+        """Add the gains to the batches."""
         self.test.take(self._gains(columns))
 
     def review(self, congestion: float = 0.0) -> None:

@@ -12,6 +12,7 @@ PURPOSE = "write a route file from a GTFS feed and counts, or from a sheet of st
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the flags."""
     parser.add_argument(
         "source",
         metavar="FILE",
@@ -64,6 +65,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    """Import a route, or describe a feed."""
     from fleetopt.transit.archive import is_archive
 
     given = {

@@ -27,11 +27,13 @@ class AR1:
         checks.real("deviation", self.deviation, 0)
 
     def start(self, b: int, rng: np.random.Generator) -> float:
+        """The state is the last observation."""
         return self.origin
 
     def advance(
         self, state: float, u: float, b: int, n: int, rng: np.random.Generator
     ) -> tuple[Array, float]:
+        """The next `n` observations, and the last of them."""
         from scipy.signal import lfilter
 
         mean, rho = self.mean(u, b), self.correlation
@@ -48,6 +50,7 @@ class AR1:
 
 
 def bowl(u: float, b: int) -> float:
+    """The stationary mean of `ar1_problem`."""
     return 10 / b + 4 * (u - 0.6) ** 2
 
 

@@ -33,6 +33,7 @@ def paper_problem(
 
 
 def observe(u: float, b: int, n: int, rng: np.random.Generator) -> Array:
+    """`n` observations of equation (9)."""
     x = rng.exponential(1 / u, n)
     return 0.01 * b + np.log(x + 1) + 2 / (x + 0.5)
 
@@ -61,6 +62,7 @@ def curvature(u: Any) -> Any:
 
 @cache
 def best_control() -> float:
+    """The u at which G is lowest, which is the same at every b."""
     from scipy.optimize import brentq
 
     return float(brentq(slope, *CONTROL))

@@ -14,6 +14,7 @@ ROUNDS = 60  # the fewest loops of each bus in a run, so that its warm-up takes 
 
 
 def of_loop(route: Route, buses: int) -> float:
+    """The cost of one loop of one bus."""
     flows = Flows(route)
     headway = min(flows.natural_headway(buses), flows.full_headway)
     riders = headway * sum(stop.passengers_per_hour for stop in route.stops) / 60

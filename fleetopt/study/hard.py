@@ -68,9 +68,11 @@ class WaitingList:
     """Whether a patient waits over four weeks, with 100 referrals and b slots a week: an M/M/1 queue."""
 
     def start(self, b: int, rng: Rng) -> float:
+        """The list is empty."""
         return 0.0
 
     def advance(self, wait: float, u: None, b: int, n: int, rng: Rng) -> tuple[Any, float]:
+        """The next `n` patients, and the wait of the last."""
         walk = wait + (rng.exponential(1 / b, n) - rng.exponential(1 / 100, n)).cumsum()
         waits = walk - np.minimum(np.minimum.accumulate(walk), 0)  # Lindley's recursion, solved
         return waits > 4, float(waits[-1])

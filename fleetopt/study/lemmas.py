@@ -114,6 +114,7 @@ def window_trial(
 
 
 def log_slope(x: Sequence[float], y: Sequence[float]) -> float:
+    """The slope of log y against log x."""
     return float(np.polyfit(np.log(x), np.log(y), 1)[0])
 
 

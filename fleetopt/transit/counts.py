@@ -75,6 +75,7 @@ def given(rows: Iterable[Row], role: str) -> list[float]:
 
 
 def total(rows: Iterable[Row], role: str = "ons") -> float:
+    """The sum of the counts that are not blank."""
     return sum(given(rows, role))
 
 

@@ -14,6 +14,7 @@ UNFINISHED = "Only a guess: the search has not finished."  # stays on the page i
 
 
 def solve_code(form: Form) -> Iterator[None]:
+    """Solve the problem that the reader's code defines, and report to the page."""
     confidence, seed = form.number("confidence"), form.seed("rng")
     tolerance = _tolerance(form.fields["tolerance"])
     budget = checks.whole("budget", form.number("budget"), 1) if form.fields["budget"] else None

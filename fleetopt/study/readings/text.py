@@ -58,6 +58,7 @@ def sampled(share: float, b: int, least: int, run: Run) -> Point:
 
 
 def passes(point: Point, q: float, run: Run) -> bool:
+    """Whether a point counts as feasible under the run's reading."""
     return point[1] + half_width(point, -q if run.extra.terms.lower else q) <= run.limit
 
 

@@ -41,11 +41,13 @@ class Abandoned(RuntimeError):
 
 
 def quantiles(name: str, settings: Settings) -> Array:
+    """The normal quantile of a test, after each halving of its error level."""
     error = settings.error if name.endswith("bisection") else 1 - settings.level
     return np.array([-NormalDist().inv_cdf(error / 2 ** (k + 1)) for k in range(HALVINGS)])
 
 
 def batch(u: float, b: int, n: int, slope: bool, run: Run) -> float:
+    """The mean of one counted batch of observations, or of slopes."""
     run.used[0] += n
     run.used[1] += 1
     if run.used[1] > run.max_batches:
