@@ -36,7 +36,7 @@ def believe(runs: list[Series], seen: Any, distances: Array) -> Belief:
 
     `distances` go from every control (rows) to the first MOST_FITTED of those.
     """
-    n, own, variances = np.array([(run.tally.count, run.tally.mean, run.tally.variance) for run in runs]).T
+    n, own, variances = np.array([(run.tally.count, run.tally.mean, run.variance) for run in runs]).T
     variances[n < 2] = 0
     # A short run that was lucky looks both low and steady, so none is thought steadier than the lower half.
     low, output = own <= np.sort(own)[len(own) // 2], runs[0].output

@@ -18,6 +18,7 @@ CALL = 4096  # the length of a call that counts as one observation; most start-u
 STEP = 4  # replications come in multiples of this, to keep several cores busy
 KEPT = 30_000  # observations that a run keeps for an audit, besides its last call
 OUTLIER = 20  # an extreme this many times further from the median than the opposite one is a rare event
+OVERLOADED = 4.0  # the lead of a run that has not settled, and whose every batch is over the limit
 DRIFT = 4.0  # standard errors by which a run must have risen before its start is blamed, and not chance
 
 # "calls" is a plain function whose observations were found dependent, so that each call counts as one.
@@ -182,6 +183,17 @@ class Series:
     def weight(self) -> float:
         """The excess that one unit of the measure makes."""
         return self.denominators.mean if self.output.ratio else 1.0
+
+    @property
+    def variance(self) -> float:
+        """For guidance. An overloaded run never settles, but it is clearly worth a claim that it is over the limit."""
+        tally = self.tally
+        overloaded = isinstance(tally, Correlated) and tally.freedom < LEAST_FREEDOM and tally.kept.min() > 0
+        return (
+            min(tally.variance, tally.count * (tally.mean / OVERLOADED) ** 2)
+            if overloaded
+            else tally.variance
+        )
 
     def take(self, column: Column, excess: Array) -> bool:
         """Add observations, and return whether they hold an outlier larger than any before."""

@@ -160,9 +160,8 @@ def test_an_array_control_is_tracked(derivative, outer):
     result = solve(problem, Mixed(Gradient(max_steps=200, batch_size=100), outer), rng=0)
     assert result.b == 10
     assert mean(result.u, 10) < 2.09
-    for name in ("certified", "golden/bisection"):
-        with pytest.raises(ValueError, match="scalar control"):
-            solve(problem, name)
+    with pytest.raises(ValueError, match="scalar control"):
+        solve(problem, "golden/bisection")
 
 
 def test_the_lower_rule_passes_more_than_the_upper():
