@@ -160,9 +160,8 @@ def serve(
     for rank in range(count):
         bus = moving.lines[s, rank]
         alighting = riders[bus, s] * route.alighting
-        if (
-            terminal
-        ):  # `released` is when the first berth is free, and `now` when the last bus left the second
+        if terminal:
+            # `released` is when the first berth is free, and `now` when the last bus left the second.
             moving.released[s] = unloaded = max(moving.times[s, rank], moving.released[s]) + alighting
             due, now = now + headway, max(now, unloaded + route.layover[s])
             stay, served = max(now + dwell, due), max(now, due)

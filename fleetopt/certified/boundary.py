@@ -15,9 +15,7 @@ MOVE_ON = 1.5  # the lead at which to bisect further; a wrong turn is cheap, as 
 DETOUR = 0.2  # the most of all observations that a level may take before its neighbours are known
 CLAIM = 2.0  # the lead at which a side is clear, and may be claimed
 CLAIM_EARLY = 0.7  # the same once the other side is clear, so that the long run ahead counts as proof
-CLAIM_AT_ONCE = (
-    3.5  # under this lead claims often lose their stake, so a level must first have had some effort
-)
+CLAIM_AT_ONCE = 3.5  # under this lead claims often lose their stake, so they wait for some effort
 STARVED = 0.5  # an unclear side with less than this share of the other's observations gets a turn
 OUTDONE = 1.5  # a claim moves to a better control only if that saves this factor, since it starts again there
 
@@ -64,10 +62,10 @@ def _next_rank(state: State, left: int, right: int) -> int:
 
 def _settle(state: State, lead: dict[int, float], right: int) -> Moves[None]:
     """Work on the less certain side of the boundary or, once both are clear, on one claim after the other."""
-    for level in state.levels.values():
+    levels = state.levels
+    for level in levels.values():
         if level.pursuit and (level.rank not in lead or claims.doubted(level) or _outdone(level)):
             state.close(level)
-    levels = state.levels
     rank, other = min(lead, key=lead.__getitem__), max(lead, key=lead.__getitem__)
     if lead[rank] >= CLAIM:
         rank = max(lead, key=lambda rank: (levels[rank].pursuit is not None, rank))

@@ -26,10 +26,8 @@ class Level:
         self.price = price  # what one observation counts for, against the budget
         self.points: dict[int, Point] = {}
         self.drawn = self.fitted_at = 0
-        self.due, self.due_at = (
-            0.0,
-            0,
-        )  # observations that are owed to the search for a better control, and since when
+        self.due = 0.0  # observations that are owed to the search for a better control
+        self.due_at = 0  # `drawn` when that was last reckoned
         self.pursuit: Any = None  # the work on its open claim, if it has one
 
     @property

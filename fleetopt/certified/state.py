@@ -61,10 +61,8 @@ class State:
         self.began = terms.sampler.used
         self.surcharge = 0.0  # what the observations so far count for, beyond their number
         self.end = math.inf  # of `spent`
-        self.paused_at, self.narrowed_for = (
-            0.0,
-            0.0,
-        )  # `spent` at the last pause to narrow, and `end` at the last of all
+        self.paused_at = 0.0  # `spent` at the latest pause to narrow
+        self.narrowed_for = 0.0  # the `end` whose last pause has been taken
 
     @property
     def spent(self) -> float:
