@@ -11,7 +11,7 @@ from book._tools.chapters import BOOK, Chapter
 from fleetopt.cli.arguments import parser
 
 
-@pytest.fixture(params=["0.1", "0.2"])
+@pytest.fixture(params=["0.1", "0.2", "0.3"])
 def released(request):
     surface = ROOT / "tests" / f"release-{request.param}" / "surface.yml"
     return yaml.load(surface.read_text(), yaml.BaseLoader)
