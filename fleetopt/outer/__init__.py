@@ -42,13 +42,13 @@ class OuterSearch(ABC):
         """
         if not callable(test):
             raise ValueError(f"test must be a function (b, alpha), not {test!r}")
-        if not isinstance(resources, tuple | list) or len(resources) != 2:
-            raise ValueError(f"resources must be a pair (low, high), not {resources!r}")
-        low = checks.whole("the low end of resources", resources[0])
-        size = checks.whole("the high end of resources", resources[1], low) - low + 1
+        low, high = checks.pair("resources", resources, checks.whole)
         alpha = checks.between("alpha", alpha, 0, 0.5)
         steps = self._search(
-            lambda rank, level: bool(test(low + rank, level)), size, alpha, np.random.default_rng(rng)
+            lambda rank, level: bool(test(low + rank, level)),
+            high - low + 1,
+            alpha,
+            np.random.default_rng(rng),
         )
         answer, belief = deque(steps, maxlen=1)[0]
         return Standing(low + answer, tuple((low + first, low + last, mass) for first, last, mass in belief))

@@ -1,4 +1,7 @@
-"""Probabilistic bisection on the integers."""
+"""Probabilistic bisection on the integers.
+
+The functions on a belief use plain lists only, so that the book's fast trials can compile them with numba.
+"""
 
 import math
 from collections.abc import Iterator
@@ -51,14 +54,12 @@ class Bayesian(OuterSearch):
     def _search(self, test: Test, size: int, alpha: float, rng: np.random.Generator) -> Iterator[Standing]:
         belief: Belief = [(0, size, 1.0)]
         for _ in range(self.max_tests):
-            rank = min(max(_median_cut(belief), 0), size - 1)
-            level = alpha
+            rank, level = median_rank(belief), alpha
             if self.early_alpha is not None:
                 doubt = _entropy(belief) / math.log(size + 1)
                 level = self.early_alpha**doubt * alpha ** (1 - doubt)
-            at_or_below = self.reliability if test(rank, level) else 1 - self.reliability
-            belief = _update(belief, rank, at_or_below)
-            first, last, mass = max(belief, key=lambda run: run[2] / (run[1] - run[0] + 1))
+            belief = updated(belief, rank, self.reliability if test(rank, level) else 1 - self.reliability)
+            first, last, mass = likeliest(belief)
             yield Standing(last, tuple(belief))
             if first == last and mass >= self.mass:
                 return
@@ -68,17 +69,19 @@ def _entropy(belief: Belief) -> float:
     return sum(mass * (math.log(last - first + 1) - math.log(mass)) for first, last, mass in belief if mass)
 
 
-def _median_cut(belief: Belief) -> int:
-    """The rank k for which P(answer ≤ k) is nearest to a half."""
+def median_rank(belief: Belief) -> int:
+    """The rank k for which P(answer ≤ k) is nearest to a half. The last answer, "none", is no rank."""
     missing = 0.5
     for first, last, mass in belief:
         if mass >= missing:
-            return first - 1 + round(missing / mass * (last - first + 1))
+            rank = first - 1 + round(missing / mass * (last - first + 1))
+            break
         missing -= mass
-    raise AssertionError("the belief sums to one")
+    return min(max(rank, 0), belief[-1][1] - 1)
 
 
-def _update(belief: Belief, rank: int, at_or_below: float) -> Belief:
+def updated(belief: Belief, rank: int, at_or_below: float) -> Belief:
+    """Bayes' rule, for a verdict that has the chance `at_or_below` if the answer is at most `rank`."""
     runs = []
     for first, last, mass in belief:
         each = mass / (last - first + 1)
@@ -90,3 +93,9 @@ def _update(belief: Belief, rank: int, at_or_below: float) -> Belief:
             runs.append((start, last, each * (last - start + 1) * (1 - at_or_below)))
     total = sum([run[2] for run in runs])
     return [(first, last, mass / total) for first, last, mass in runs]
+
+
+def likeliest(belief: Belief) -> tuple[int, int, float]:
+    """The run whose answers have the most belief each."""
+    heights = [mass / (last - first + 1) for first, last, mass in belief]
+    return belief[heights.index(max(heights))]

@@ -51,7 +51,7 @@ class Bisection(OuterSearch):
     def _search(self, test: Test, size: int, alpha: float, rng: np.random.Generator) -> Iterator[Standing]:
         path: list[_Level] = []
         answer = yield from _bisect(test, -1, size, alpha, path)
-        suspect = max((j for j, level in enumerate(path) if level.feasible != path[-1].feasible), default=-1)
+        suspect = before_streak([level.feasible for level in path])
         if self.streak is None or suspect < 0 or len(path) - 1 - suspect < self.streak:
             return
         left, middle, right, feasible = path[self._level_to_retest(suspect, rng)]
@@ -69,6 +69,14 @@ class Bisection(OuterSearch):
         if weights.shape != (suspect + 1,) or not (weights.min() >= 0 and 0 < weights.sum() < np.inf):
             raise ValueError(f"pi({suspect}) must give {suspect + 1} non-negative weights, not {weights}")
         return int(rng.choice(suspect + 1, p=weights / weights.sum()))
+
+
+def before_streak(verdicts: list[bool]) -> int:
+    """The level just before the final streak of like verdicts, or -1 if all are alike."""
+    level = len(verdicts) - 1
+    while level >= 0 and verdicts[level] == verdicts[-1]:
+        level -= 1
+    return level
 
 
 def _bisect(

@@ -6,13 +6,11 @@ Cornish-Fisher expansion). It stands in for the simulator only: no search sees t
 """
 
 import math
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from fleetopt.problem import Array, Problem
+from fleetopt.problem import Array
 
 LEAST_SIZE = 50  # the mean of a smaller batch is too far from normal, and is drawn plainly
 LOG_RANGE = 5.0  # the moments are tabulated for |log u| under this
@@ -62,12 +60,3 @@ def shortcut(u: float, b: int, n: int, slope: bool, rng: np.random.Generator) ->
     z = rng.standard_normal()
     noise = (z + bend * (z * z - 1)) / math.sqrt(n * (1 + 2 * bend * bend))
     return float(mean + deviation * noise) + (0.0 if slope else 0.01 * b)
-
-
-def batched(problem: Problem, size: int) -> Problem:
-    """The paper's problem with one observation standing for the mean of `size`, drawn by `shortcut`."""
-    return replace(problem, simulate=partial(_means, size, False), gradient=partial(_means, size, True))
-
-
-def _means(size: int, slope: bool, u: float, b: int, n: int, rng: np.random.Generator) -> Array:
-    return np.array([shortcut(u, b, size, slope, rng) for _ in range(n)])

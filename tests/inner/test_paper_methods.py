@@ -206,5 +206,5 @@ def test_the_window_variance_has_the_mean_of_lemma_2():
     ],
 )
 def test_bad_settings_are_refused(make):
-    with pytest.raises(ValueError, match=r"must be|unknown"):
+    with pytest.raises(ValueError, match=r"must be|unknown|are reversed"):
         make()

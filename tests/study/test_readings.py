@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -77,7 +78,7 @@ def test_as_printed_the_lower_bound_passes_an_infeasible_b():
 
 
 def test_the_scripts_bisection_finds_every_answer_with_a_perfect_test():
-    run = script.start("golden/bisection", None, script.Settings(), 3.0, batches.plain)
+    run = SimpleNamespace(settings=script.Settings())
     for answer in range(1, 129):
         assert rules.bisection(lambda b, halvings, run, answer=answer: b <= answer, run) == answer
 

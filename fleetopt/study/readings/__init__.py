@@ -1,20 +1,20 @@
 """Three readings of the paper's four methods (as run, as printed, as we recommend), and fast trials of each."""
 
-from typing import NamedTuple
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fleetopt import Bayesian, Bisection, Golden, Gradient, Mixed, checks, paper_problem, solve, verdicts
+from fleetopt import Golden, Mixed, checks, paper_problem, solve, verdicts
 from fleetopt.experiments.summary import Estimate, mean, share
 from fleetopt.models import paper
 from fleetopt.problem import Array, Seed
 from fleetopt.sampling import generator
-from fleetopt.study import batches
+from fleetopt.study import batches, paper_runs
 from fleetopt.study.readings import compiled, text
 from fleetopt.study.script import MAX_BATCHES, NAMES, Settings, rules
 from fleetopt.study.script.settings import checked
-
-PRINTED_STEP = 1.0  # the paper gives no γ; this round value keeps (5) stable at every b up to 128
 
 
 class Reading(NamedTuple):
@@ -37,6 +37,7 @@ class Trials(NamedTuple):
     visits: Array
 
     def summary(self) -> dict[str, Estimate]:
+        """The MSE, the PCS, the mean miss and the mean observations."""
         return {
             "MSE": mean(self.misses**2),
             "PCS": share(self.misses == 0),
@@ -45,9 +46,9 @@ class Trials(NamedTuple):
         }
 
 
-def as_run(**changes: float) -> Reading:
+def as_run(**changes: Any) -> Reading:
     """The script's rules, at the fitted settings but for the `changes`."""
-    return Reading("script", "script", Settings()._replace(**changes))  # type: ignore[arg-type]
+    return Reading("script", "script", Settings()._replace(**changes))
 
 
 def as_printed(batch_size: int = Golden.batch_size, alpha: float = Mixed.alpha) -> Reading:
@@ -71,9 +72,7 @@ def trials(
     max_batches: int = MAX_BATCHES,
 ) -> Trials:
     """Solve the paper's problem `count` times. Raises `rules.Abandoned` if a trial needs too many batches."""
-    checks.one_of("method", name, NAMES)
-    outer = ("script " if reading.outer == "script" else "") + name.split("/")[1]
-    answers, observations, visits = _run(name, outer, reading, count, rng, limit, max_batches)
+    answers, observations, visits = _run(name, reading, count, rng, limit, max_batches)
     low, high = reading.resources
     if reading.outer == "script":  # it cannot answer "none", and so is charged for a range without the answer
         low, high = reading.script.lowest, reading.script.highest
@@ -85,73 +84,50 @@ def pass_rate(
 ) -> Estimate:
     """How often a first test of b, by "golden" or "gradient" search, passes it."""
     checks.one_of("inner search", inner, rules.INNER)
-    alone = reading._replace(resources=(b, b))
-    return share(_run(f"{inner}/bisection", "one test", alone, count, rng, limit, MAX_BATCHES)[0])
+    alone = reading._replace(outer="package", resources=(b, b))  # where bisection makes just that test
+    return share(_run(f"{inner}/bisection", alone, count, rng, limit)[0] == b)
 
 
 def agrees(name: str, reading: Reading, seed: int, limit: float = paper.LIMIT) -> bool:
     """Whether a trial here and `fleetopt.solve` reach one answer at one cost, from the same batch means."""
-    inner, outer = name.split("/")
-    method = Mixed(
-        (Golden if inner == "golden" else Gradient)(batch_size=1, accept=reading.accept),  # type: ignore[arg-type]
-        Bayesian() if outer == "bayesian" else Bisection(),
-        reading.alpha,
+
+    def means(slope: bool, u: float, b: int, n: int, rng: np.random.Generator) -> Array:
+        return np.array([batches.shortcut(u, b, reading.batch_size, slope, rng) for _ in range(n)])
+
+    (b,), (observations,), _ = _run(name, reading, 1, seed, limit)
+    problem = paper_problem(resources=reading.resources, limit=limit)
+    batched = replace(problem, simulate=partial(means, False), gradient=partial(means, True))
+    result = solve(
+        batched, paper_runs.variant(name, reading.alpha, batch_size=1, accept=reading.accept), rng=seed
     )
-    problem = batches.batched(paper_problem(resources=reading.resources, limit=limit), reading.batch_size)
-    result = solve(problem, method, rng=seed)
-    (b,), (observations,), _ = _run(name, outer, reading, 1, seed, limit, MAX_BATCHES)
     expected = reading.resources[0] - 1 if result.b is None else result.b
     return bool(b == expected and observations == result.observations * reading.batch_size)
 
 
 def _run(
-    name: str, outer: str, reading: Reading, count: int, rng: Seed, limit: float, max_batches: int
-) -> Array:
+    name: str, reading: Reading, count: int, rng: Seed, limit: float, max_batches: int = MAX_BATCHES
+) -> Any:
+    """Check the arguments, and hand them to `compiled.trials` in types that numba takes."""
+    checks.one_of("method", name, NAMES)
+    checks.one_of("acceptance rule", reading.accept, verdicts.RULES)
     for part in (reading.inner, reading.outer):
         checks.one_of("set of rules", part, ("script", "printed", "package"))
-    inner, settings = name.split("/")[0], checked(reading.script)
-    if reading.inner == "script":
-        quantiles, code = rules.quantiles(name, settings), compiled.INNER.index(f"script {inner}")
-    else:
-        alpha = checks.between("alpha", reading.alpha, 0, 0.5)
-        quantiles = np.array([verdicts.quantile(alpha / 2**k) for k in range(rules.HALVINGS)])
-        code = compiled.INNER.index(inner)
-    found: Array = compiled.trials(
-        code,
-        compiled.OUTER.index(outer),
-        checks.whole("trials", count, 1, 10**7),
-        settings,
-        _terms(inner, reading),
-        checks.real("limit", limit),
-        quantiles,
-        float(max_batches),
-        generator(rng),
-    )
-    return found
-
-
-def _terms(inner: str, reading: Reading) -> text.Terms:
-    checks.one_of("acceptance rule", reading.accept, verdicts.RULES)
-    printed, lowest = (
-        reading.inner == "printed",
-        checks.whole("the lowest b", reading.resources[0], 0, 10_000),
-    )
-    return text.Terms(
-        printed=printed,
-        lower=inner == "gradient" if printed else reading.accept == "lower",
+    inner, outer = name.split("/")
+    settings, lowest = checked(reading.script), checks.whole("the lowest b", reading.resources[0], 0, 10_000)
+    terms = text.Terms(
+        golden=inner == "golden",
+        bayesian=outer == "bayesian",
+        script_inner=reading.inner == "script",
+        script_outer=reading.outer == "script",
+        printed=reading.inner == "printed",
+        lower=inner == "gradient" if reading.inner == "printed" else reading.accept == "lower",
         batch_size=checks.whole("batch_size", reading.batch_size, 1, 10**8),
-        min_batches=2 if printed else Golden.min_batches,
-        max_batches=Golden.max_batches,
-        indifference=Golden.indifference,
-        tolerance=Golden.tolerance,
-        window=Gradient.window,
-        max_steps=Gradient.max_steps,
-        step=PRINTED_STEP if printed else 0.0,
-        floor=0.0 if printed else Gradient.floor,
-        reliability=Bayesian.reliability,
-        mass=Bayesian.mass,
-        max_tests=Bayesian.max_tests,
-        streak=Bisection.streak or 0,
         lowest=lowest,
         highest=checks.whole("the highest b", reading.resources[1], lowest, 20_000),
     )
+    if terms.script_inner:
+        quantiles = rules.quantiles(name, settings)
+    else:
+        quantiles = rules.halved(checks.between("alpha", reading.alpha, 0, 0.5))
+    count, limit = checks.whole("trials", count, 1, 10**7), checks.real("limit", limit)
+    return compiled.trials(count, settings, terms, limit, quantiles, float(max_batches), generator(rng))

@@ -1,51 +1,40 @@
 """The loop over trials, compiled by numba together with the rules that it calls."""
 
 import hashlib
-from pathlib import Path
+import inspect
 from typing import Any
 
 import numpy as np
 from numba import njit
 from numba.extending import register_jitable
 
+from fleetopt import verdicts
 from fleetopt.bus.compiling import cached
+from fleetopt.outer import bayesian, bisection
 from fleetopt.problem import Array
 from fleetopt.study import batches
 from fleetopt.study.readings import text
-from fleetopt.study.script import rules
-from fleetopt.study.script.settings import Settings
+from fleetopt.study.script import Settings, rules
 
-INNER = ("script golden", "script gradient", "golden", "gradient")
-OUTER = ("script bayesian", "script bisection", "bayesian", "bisection", "one test")
+MODULES = (batches, bayesian, bisection, rules, text, verdicts)  # whose functions the loop may call
+for _module in MODULES:
+    for _, _function in inspect.getmembers(_module, inspect.isfunction):
+        if inspect.getmodule(_function) is _module:
+            register_jitable(_function)  # which compiles nothing until it is called
 
 
+@register_jitable
 def _test(b: int, halvings: int, run: rules.Run) -> bool:
-    inner = run.extra.inner
-    if inner < 2:
-        passed = rules.gradient(b, halvings, run) if inner else rules.golden(b, halvings, run)
-    else:
-        passed = text.gradient(b, halvings, run) if inner == 3 else text.golden(b, halvings, run)
-    run.extra.tests[b, 0] += 1
-    run.extra.tests[b, 1] += passed
-    return passed
-
-
-_CALLED: tuple[Any, ...] = (
-    *(batches._term, batches.shortcut, _test),
-    *(rules.batch, rules.extended, rules.recalled, rules.half_width, rules.squared_deviations),
-    *(rules.golden, rules.gradient, rules.bayesian, rules.bisection),
-    *(text.sampled, text.passes, text.golden, text.gradient, text._likeliest, text.bayesian, text.bisection),
-)
-for _function in _CALLED:
-    register_jitable(_function)
+    run.visits[b] += 1
+    if run.terms.script_inner:
+        return rules.golden(b, halvings, run) if run.terms.golden else rules.gradient(b, halvings, run)
+    return text.golden(b, halvings, run) if run.terms.golden else text.gradient(b, halvings, run)
 
 
 def _compile(digest: str) -> Any:
     """numba's cache misses edits to other files, but its key covers a closure: so the closure holds their digest."""
 
     def trials(
-        inner: int,
-        outer: int,
         count: int,
         settings: Settings,
         terms: text.Terms,
@@ -54,36 +43,33 @@ def _compile(digest: str) -> Any:
         max_batches: float,
         rng: Any,
     ) -> Array:
-        """Rows of answers (or verdicts), observations, and the most tests of any one b."""
+        """Rows of answers, observations, and the most tests of any one b."""
         assert digest is not None
         found, size = np.empty((3, count)), max(settings.highest, terms.highest) + 1
-        reliability = settings.gradient_reliability if inner % 2 else settings.golden_reliability
         for k in range(count):
-            points = {(0.0, -1): (0.0, 0.0, 0.0)}  # an entry that is never read tells numba the types
-            extra = text.Extra(terms, inner, np.zeros((size, terms.window + 5)), np.zeros((size, 2)))
             run = rules.Run(
                 settings,
                 limit,
                 quantiles,
-                reliability,
+                settings.golden_reliability if terms.golden else settings.gradient_reliability,
                 batches.shortcut,
                 rng,
-                points,
+                {(0.0, -1): rules.UNSEEN},  # an entry that is never read tells numba the types
                 np.zeros(2),
                 max_batches,
-                extra,
+                terms,
+                np.zeros((size, terms.window + 5)),
+                np.zeros(size),
             )
-            if outer < 2:
-                found[0, k] = rules.bisection(_test, run) if outer else rules.bayesian(_test, run)
-            elif outer < 4:
-                found[0, k] = text.bisection(_test, run) if outer == 3 else text.bayesian(_test, run)
+            if terms.script_outer:
+                found[0, k] = rules.bayesian(_test, run) if terms.bayesian else rules.bisection(_test, run)
             else:
-                found[0, k] = _test(terms.highest, 0, run)
-            found[1, k], found[2, k] = run.used[0], extra.tests.max()
+                found[0, k] = text.bayesian(_test, run) if terms.bayesian else text.bisection(_test, run)
+            found[1, k], found[2, k] = run.used[0], run.visits.max()
         return found
 
     return cached(njit(trials))
 
 
-_SOURCE = b"".join(Path(str(module.__file__)).read_bytes() for module in (batches, rules, text))
-trials = _compile(hashlib.sha256(_SOURCE + repr((text.FIRST_MOVE, text.CONTROL)).encode()).hexdigest())  # type: ignore[attr-defined]
+_SOURCE = "".join(map(inspect.getsource, MODULES)) + repr((text.FIRST_MOVE, text.CONTROL))  # type: ignore[attr-defined]
+trials = _compile(hashlib.sha256(_SOURCE.encode()).hexdigest())

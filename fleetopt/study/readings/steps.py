@@ -14,6 +14,7 @@ class Step(NamedTuple):
     part: str | None = None
 
     def apply(self, reading: Reading) -> Reading:
+        """The reading after this change."""
         parts: dict[str, Any] = {self.part: "package"} if self.part else {}
         return reading._replace(script=reading.script._replace(**self.settings), **parts)
 

@@ -65,16 +65,15 @@ def trial(
             draws.append(Draw(b, u, n, mean))
         return mean
 
-    run = start(name, generator(rng), settings, limit, watched if trace else draw)
-    return Trial(rules.OUTER[outer](test, run), int(run.used[0]), decisions, draws, seconds)
-
-
-def start(
-    name: str, rng: np.random.Generator, settings: Settings, limit: float, draw: rules.Draw
-) -> rules.Run:
-    """A trial's state before its first test."""
-    quantiles = rules.quantiles(name, settings)
-    reliability = settings.golden_reliability if name.startswith("golden") else settings.gradient_reliability
-    return rules.Run(
-        settings, checks.real("limit", limit), quantiles, reliability, draw, rng, {}, np.zeros(2), MAX_BATCHES
+    run = rules.Run(
+        settings,
+        checks.real("limit", limit),
+        rules.quantiles(name, settings),
+        getattr(settings, f"{inner}_reliability"),
+        watched if trace else draw,
+        generator(rng),
+        points={},
+        used=np.zeros(2),
+        max_batches=MAX_BATCHES,
     )
+    return Trial(rules.OUTER[outer](test, run), int(run.used[0]), decisions, draws, seconds)

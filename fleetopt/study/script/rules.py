@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
-from statistics import NormalDist
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from fleetopt import verdicts
+from fleetopt.outer.bisection import before_streak
 from fleetopt.problem import Array
 from fleetopt.study.script.settings import Settings
 
@@ -15,7 +16,18 @@ WINDOW = 10  # batch means behind the gradient test's upper bound, as in `fleeto
 HALVINGS = 16  # of an error level: one for each level of bisection on the widest range that is allowed
 
 Draw: TypeAlias = Callable[[float, int, int, bool, np.random.Generator], float]  # as `batches.plain`
-Point: TypeAlias = tuple[float, float, float]  # batches, their mean and their sum of squared deviations
+
+
+class Point(NamedTuple):
+    """The batches at one (u, b), with the fields of a `BatchMeans`, which numba cannot compile."""
+
+    count: int  # type: ignore[assignment]
+    mean: float
+    variance: float
+    error: float
+
+
+UNSEEN = Point(0, 0.0, 0.0, 0.0)
 
 
 class Run(NamedTuple):
@@ -30,7 +42,10 @@ class Run(NamedTuple):
     points: dict[tuple[float, int], Point]  # what golden search knows, by (u, b)
     used: Array  # observations, and batches
     max_batches: float  # a trial that needs more is abandoned
-    extra: Any = None  # for other rules that take the place of these
+    # The rest serves the compiled trials of `readings`, which mix these rules with others.
+    terms: Any = None  # a `text.Terms`
+    paths: Any = None  # gradient search's state and then its window, in a row for each b
+    visits: Any = None  # how often each b was tested
 
 
 Test: TypeAlias = Callable[[int, int, Run], bool]  # (b, halvings of the error level, run) -> b passes
@@ -41,9 +56,13 @@ class Abandoned(RuntimeError):
 
 
 def quantiles(name: str, settings: Settings) -> Array:
-    """The normal quantile of a test, after each halving of its error level."""
-    error = settings.error if name.endswith("bisection") else 1 - settings.level
-    return np.array([-NormalDist().inv_cdf(error / 2 ** (k + 1)) for k in range(HALVINGS)])
+    """The normal quantile of the script's two-sided intervals, after each halving of their error level."""
+    return halved((settings.error if name.endswith("bisection") else 1 - settings.level) / 2)
+
+
+def halved(alpha: float) -> Array:
+    """The normal quantiles of α, α / 2, α / 4 and so on."""
+    return np.array([verdicts.quantile(alpha / 2**k) for k in range(HALVINGS)])
 
 
 def batch(u: float, b: int, n: int, slope: bool, run: Run) -> float:
@@ -59,9 +78,9 @@ def batch(u: float, b: int, n: int, slope: bool, run: Run) -> float:
 
 def extended(point: Point, u: float, b: int, n: int, run: Run) -> Point:
     """The point after one more batch, of size `n`."""
-    count, mean, squares = point
-    shift = batch(u, b, n, False, run) - mean
-    return count + 1, mean + shift / (count + 1), squares + shift * shift * count / (count + 1)
+    count, shift = point.count + 1, batch(u, b, n, False, run) - point.mean
+    variance = point.variance * (count - 2) / (count - 1) + shift * shift / count if count > 1 else 0.0
+    return Point(count, point.mean + shift / count, variance, math.sqrt(variance / count))
 
 
 def recalled(u: float, b: int, run: Run) -> Point:
@@ -69,18 +88,7 @@ def recalled(u: float, b: int, run: Run) -> Point:
     if (u, b) in run.points:
         return run.points[u, b]
     n = run.settings.golden_batch
-    return extended(extended((0.0, 0.0, 0.0), u, b, n, run), u, b, n, run)
-
-
-def half_width(point: Point, q: float) -> float:
-    return q * math.sqrt(point[2] / (point[0] * (point[0] - 1)))
-
-
-def squared_deviations(values: Array) -> float:
-    mean, total = values.sum() / len(values), 0.0
-    for value in values:
-        total += (value - mean) ** 2
-    return total
+    return extended(extended(UNSEEN, u, b, n, run), u, b, n, run)
 
 
 def golden(b: int, halvings: int, run: Run) -> bool:
@@ -92,8 +100,8 @@ def golden(b: int, halvings: int, run: Run) -> bool:
         owed = (u1, b) in run.points and (u2, b) in run.points  # every step draws something
         one, two = recalled(u1, b, run), recalled(u2, b, run)
         while True:
-            half1, half2 = half_width(one, q), half_width(two, q)
-            apart = abs(one[1] - two[1]) > half1 + half2
+            half1, half2 = q * one.error, q * two.error
+            apart = abs(one.mean - two.mean) > half1 + half2
             if not owed and (apart or 2 * max(half1, half2) < settings.indifference):
                 break
             owed = False
@@ -102,11 +110,11 @@ def golden(b: int, halvings: int, run: Run) -> bool:
             else:
                 two = extended(two, u2, b, settings.golden_batch, run)
         run.points[u1, b], run.points[u2, b] = one, two
-        if one[1] < two[1] and (apart or settings.fair_ties):
+        if one.mean < two.mean and (apart or settings.fair_ties):
             right = u2
         else:
             left = u1
-        first, second = one[1] + settings.upper * half1, two[1] + settings.upper * half2
+        first, second = one.mean + settings.upper * half1, two.mean + settings.upper * half2
         if (min(first, second) if settings.either else max(first, second)) < run.limit:
             return True
         if right - left < settings.tolerance:
@@ -126,7 +134,7 @@ def gradient(b: int, halvings: int, run: Run) -> bool:
         steps += 1
         if settings.upper:
             window[steps % WINDOW] = bound
-            spread = math.sqrt(squared_deviations(window) / (WINDOW - 1))
+            spread = math.sqrt(window.var() * WINDOW / (WINDOW - 1))
             bound += run.quantiles[halvings] * spread if steps >= WINDOW else math.inf
         if bound < run.limit:
             return True
@@ -137,7 +145,8 @@ def gradient(b: int, halvings: int, run: Run) -> bool:
 def bayesian(test: Test, run: Run) -> int:
     """Test the median of the belief. The tested b gains belief whatever the verdict."""
     settings = run.settings
-    belief = np.full(settings.highest - settings.lowest + 1, 1 / (settings.highest - settings.lowest + 1))
+    size = settings.highest - settings.lowest + 1
+    belief = np.full(size, 1 / size)
     odds = run.reliability / (1 - run.reliability)
     last, repeats = -1, 0
     while True:
@@ -162,12 +171,10 @@ def bisection(test: Test, run: Run) -> int:
         middle = (left + right) // 2
         passed = test(middle, halvings, run)
         path.append((left, right, halvings, passed))
-        first = len(path) - 1
-        while first > 0 and path[first - 1][3] == passed:
-            first -= 1
+        first = before_streak([level[3] for level in path]) + 1
         if path[first][2] < len(path) - first - 1:
-            left, right, halvings = path[first][0], path[first][1], path[first][2] + 1
-            path = path[:first]
+            left, right, halvings, _ = path[first]
+            path, halvings = path[:first], halvings + 1
         else:
             left, right, halvings = (middle, right, 0) if passed else (left, middle, 0)
     return left
