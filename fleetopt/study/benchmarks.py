@@ -99,17 +99,10 @@ def simulators(route: Route, buses: int, headway: float, loops: dict[str, int], 
         seconds, shares = cpu(runs[name], size, batches)
         span = 0.9 * size * batches / len(shares) if name == "SimPy" else size
         rows.append(
-            (
-                name,
-                seconds / (size * batches),
-                np.var(shares, ddof=1) * span,
-                np.mean(shares),
-                len(shares) - 1,
-            )
+            (name, seconds / (size * batches), shares.var(ddof=1) * span, shares.mean(), len(shares) - 1)
         )
-    frame = pd.DataFrame(rows, columns=["name", "seconds", "variance", "late", "freedom"])
     how = {"seconds": "min", "variance": "mean", "late": "mean", "freedom": "sum"}
-    return frame.groupby("name", sort=False).agg(how).rename_axis(None)
+    return pd.DataFrame(rows, columns=["name", *how]).groupby("name", sort=False).agg(how).rename_axis(None)
 
 
 def _seed(rng: np.random.Generator) -> int:

@@ -10,7 +10,20 @@ from fleetopt.bus.layout import Flows, layout
 from fleetopt.bus.route import Route, Stop
 from fleetopt.bus.service import simulate_route
 from fleetopt.experiments import summary
+from fleetopt.problem import Array
 from fleetopt.study import passengers
+
+MAX_WAIT = 5  # minutes, on a `city_line`
+# The optional keys of a route or of its stops, beside overtaking.
+RULES = (
+    "travel_cv",
+    "loop_sd_minutes",
+    "travel_sd_minutes",
+    "layover_minutes",
+    "hold",
+    "terminal",
+    "min_dwell_minutes",
+)
 
 
 def scaled(route: Route, demand: float, seats: float = 1) -> Route:
@@ -47,31 +60,40 @@ def frictionless_late_share(loop_minutes: float, max_wait: float, buses: int, he
     return late / ((buses - 1) * headway + last_gap)
 
 
-def long_line(stops: int = 35) -> Route:
-    """An invented city line in one direction: about 2 minutes and 45 passengers an hour for each stop.
-
-    Riders go to any of the later stops, and buses may pass. At 35 stops, 40 buses can run 2.5 minutes apart.
-    """
-    names = [f"Stop {number}" for number in range(1, stops + 1)]
+def city_line(stops: list[dict[str, Any]], **settings: Any) -> Route:
+    """A line in one direction, with these settings of its stops. Riders go to any later stop, and buses may pass."""
+    names = [f"Stop {number}" for number in range(1, len(stops) + 1)]
     return Route(
-        name="A long line",
         stops=tuple(
-            Stop(
-                name=name,
-                travel_minutes=(1.5, 3.5, 1, 2, 3)[s % 5],
-                passengers_per_hour=(90, 20, 50, 10, 75, 30, 55)[s % 7] if s + 1 < stops else 0,
-                destinations=dict.fromkeys(names[s + 1 :], 1),
-            )
-            for s, name in enumerate(names)
+            Stop(name=names[s], destinations=dict.fromkeys(names[s + 1 :], 1), **own)
+            for s, own in enumerate(stops)
         ),
-        return_minutes=1,
-        loop_sd_minutes=0.6 * math.sqrt(stops),
         overtaking=True,
-        max_wait_minutes=5,
+        max_wait_minutes=MAX_WAIT,
         on_time=0.9,
-        capacity=math.ceil(2.5 * stops),
         boarding_seconds=4,
         alighting_seconds=3,
+        **settings,
+    )
+
+
+def long_line(stops: int = 35) -> Route:
+    """An invented `city_line`, with about 2 minutes and 45 passengers an hour for each stop.
+
+    At 35 stops, 40 buses can run 2.5 minutes apart.
+    """
+    return city_line(
+        [
+            {
+                "travel_minutes": (1.5, 3.5, 1, 2, 3)[s % 5],
+                "passengers_per_hour": (90, 20, 50, 10, 75, 30, 55)[s % 7] if s + 1 < stops else 0,
+            }
+            for s in range(stops)
+        ],
+        name="A long line",
+        return_minutes=1,
+        loop_sd_minutes=0.6 * math.sqrt(stops),
+        capacity=math.ceil(2.5 * stops),
     )
 
 
@@ -112,9 +134,8 @@ def random_service(rng: np.random.Generator) -> tuple[Route, int, float]:
     )
     flows = Flows(route)
     headway = flows.natural_headway(buses) * rng.uniform(0.3, 1.1)
-    roomy = simulate_route(
-        route, buses, headway, loops=1000, rng=rng
-    )  # holding and bunching stretch the gaps
+    # Holding and bunching stretch the gaps, so they are measured.
+    roomy = simulate_route(route, buses, headway, loops=1000, rng=rng)
     gap = max((roomy.mean_loop_minutes + route.layover_minutes) / buses, headway)
     load = gap * route.capacity / flows.full_headway
     route = route.replace(capacity=math.ceil(load * rng.uniform(1.3, 1.7)), max_wait_minutes=gap)
@@ -123,16 +144,8 @@ def random_service(rng: np.random.Generator) -> tuple[Route, int, float]:
 
 def rules_used(route: Route) -> dict[str, bool]:
     """Which of the optional rules act on a route."""
-    return {
-        "overtaking": layout(route).overtaking,
-        "travel_cv": route.travel_cv > 0,
-        "loop_sd_minutes": route.loop_sd_minutes > 0,
-        "travel_sd_minutes": any(stop.travel_sd_minutes for stop in route.stops),
-        "layover_minutes": any((route.layover_minutes, *(stop.layover_minutes for stop in route.stops))),
-        "hold": any(stop.hold for stop in route.stops),
-        "terminal": any(stop.terminal for stop in route.stops),
-        "min_dwell_minutes": any(stop.min_dwell_minutes for stop in route.stops),
-    }
+    used = {rule: any(getattr(part, rule, None) for part in (route, *route.stops)) for rule in RULES}
+    return {"overtaking": layout(route).overtaking} | used
 
 
 def against_simpy(loops: int, rng: np.random.Generator) -> dict[str, float]:
@@ -143,18 +156,20 @@ def against_simpy(loops: int, rng: np.random.Generator) -> dict[str, float]:
     route, buses, headway = random_service(rng)
     ghost = simulate_route(route, buses, headway, loops=50 * loops, rng=rng)
     counted = passengers.simulate(route, buses, headway, loops, int(rng.integers(2**32)))
-    row = {"ghost": ghost.late_share, "simpy": float(counted.late_share.mean())}
-    pairs = {
-        "late": (counted.late_share, ghost.late_share),
-        "wait": (counted.mean_wait, ghost.mean_wait_minutes or math.nan),
-        "loop": (counted.mean_loop, ghost.mean_loop_minutes),
+
+    def difference(spans: Array, value: float) -> Any:
+        return (spans.mean() - value) / stats.sem(spans)
+
+    row = {
+        "ghost": ghost.late_share,
+        "simpy": counted.late_share.mean(),
+        "late": difference(counted.late_share, ghost.late_share),
+        "wait": difference(counted.mean_wait, ghost.mean_wait_minutes or math.nan),
+        "loop": difference(counted.mean_loop, ghost.mean_loop_minutes),
+        "error": stats.sem(counted.late_share),
+        "full": max(stop.full_share for stop in ghost.stops),
     }
-    row |= {name: float((spans.mean() - value) / stats.sem(spans)) for name, (spans, value) in pairs.items()}
-    return row | {
-        "error": float(stats.sem(counted.late_share)),
-        "full": max(s.full_share for s in ghost.stops),
-        **{rule: float(used) for rule, used in rules_used(route).items()},
-    }
+    return {name: float(value) for name, value in (row | rules_used(route)).items()}
 
 
 def interval_trial(

@@ -11,9 +11,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fleetopt.bus.route import Route, Stop
+from fleetopt.bus.route import Route
 from fleetopt.bus.service import simulate_route
 from fleetopt.study import benchmarks
+from fleetopt.study.bus_checks import MAX_WAIT, city_line
 
 VARIABLE = "FLEETOPT_TRANSIT_DATA"
 COLUMNS = {
@@ -24,7 +25,6 @@ COLUMNS = {
 }
 STOPPING_SECONDS = 23.2  # on each link: FITTED to the observed trips, by the authors of the data
 BUSES = 40  # assumed: enough for dispatch to be regular
-MAX_WAIT = 5  # minutes
 Tables = dict[str, pd.DataFrame]
 
 
@@ -46,30 +46,17 @@ def read(folder: str | os.PathLike[str] | None = None) -> Tables:
 
 def route(tables: Tables) -> Route:
     """One direction of the line. The checkpoint stands for both terminals, and the last link is fixed."""
-    minutes = (tables["links"]["mean_seconds"].to_numpy() + STOPPING_SECONDS) / 60
-    spreads, rates = tables["links"]["sd_seconds"].to_numpy() / 60, tables["stops"]["passengers_per_minute"]
-    names = [f"Stop {number}" for number in range(1, len(rates) + 1)]
-    stops = tuple(
-        Stop(
-            name=names[s],
-            travel_minutes=minutes[s],
-            travel_sd_minutes=spreads[s],
-            passengers_per_hour=60 * rate,
-            destinations=dict.fromkeys(names[s + 1 :], 1),
-        )
-        for s, rate in enumerate(rates)
-    )
-    return Route(
-        name="Chengdu route 3",
-        stops=stops,
-        return_minutes=minutes[-1],
-        overtaking=True,
-        max_wait_minutes=MAX_WAIT,
-        on_time=0.9,
-        capacity=90,
-        boarding_seconds=4,
-        alighting_seconds=3,
-    )
+    links = tables["links"]
+    minutes = (links["mean_seconds"] + STOPPING_SECONDS) / 60
+    stops = [
+        {
+            "travel_minutes": minutes[s],
+            "travel_sd_minutes": links["sd_seconds"][s] / 60,
+            "passengers_per_hour": 60 * rate,
+        }
+        for s, rate in enumerate(tables["stops"]["passengers_per_minute"])
+    ]
+    return city_line(stops, name="Chengdu route 3", return_minutes=minutes.iloc[-1], capacity=90)
 
 
 def observed(tables: Tables) -> tuple[float, float, float]:
