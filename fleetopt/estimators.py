@@ -65,35 +65,23 @@ class GrowingBatches:
     """The batch means of one long run. Neighbours merge so that there are never `2 * least` of them."""
 
     def __init__(self, least: int = 32) -> None:
-        self.least = least
-        self.size = 1
-        self.means: Array = np.empty(0)
-        self._pending_sum, self._pending = 0.0, 0
+        self.count, self.size = 0, 1
+        self._sums = np.zeros(2 * least)  # of each batch, the unfinished one included
+
+    @property
+    def means(self) -> Array:
+        """The means of the finished batches."""
+        return self._sums[: self.count // self.size] / self.size
 
     def add(self, values: Array) -> None:
-        """Add the next observations of the run."""
-        while len(values):
-            if self._pending or len(values) < self.size:
-                head, values = np.split(values, [self.size - self._pending])
-                self._pending_sum += float(head.sum())
-                self._pending += len(head)
-                if self._pending == self.size:
-                    self.means = np.append(self.means, self._pending_sum / self.size)
-                    self._pending_sum, self._pending = 0.0, 0
-            else:
-                end = len(values) - len(values) % self.size
-                self.means = np.append(self.means, values[:end].reshape(-1, self.size).mean(axis=1))
-                values = values[end:]
-            while len(self.means) >= 2 * self.least:
-                self._merge()
-
-    def _merge(self) -> None:
-        if len(self.means) % 2:
-            self._pending_sum += float(self.means[-1]) * self.size
-            self._pending += self.size
-            self.means = self.means[:-1]
-        self.means = (self.means[::2] + self.means[1::2]) / 2
-        self.size *= 2
+        """Add the next observations of the run, at least one."""
+        while self.count + len(values) >= len(self._sums) * self.size:
+            merged = self._sums[::2] + self._sums[1::2]
+            self._sums, self.size = np.append(merged, 0 * merged), 2 * self.size
+        first, filled = divmod(self.count, self.size)
+        starts = np.arange(-filled, len(values), self.size)  # of the batches that these values fall in
+        self._sums[first : first + len(starts)] += np.add.reduceat(values, np.maximum(starts, 0))
+        self.count += len(values)
 
 
 def long_run_variance(means: Array) -> tuple[float, float]:

@@ -1,6 +1,7 @@
 """Golden section search with statistical comparisons and an early exit."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from fleetopt import checks, verdicts
@@ -58,7 +59,7 @@ class Golden(InnerSearch):
 
 
 class _Point(BatchMeans):
-    __slots__ = ("run", "share", "u")
+    """The batches drawn at one u, which lies at a `share` of the range."""
 
     def __init__(self, run: Run, share: float, u: float) -> None:
         super().__init__()
@@ -77,30 +78,8 @@ class GoldenSearch:
     def test(self, alpha: float) -> float | None:
         """Return a u that passes as feasible, or None to reject b."""
         q = verdicts.quantile(alpha)
-        if self.sampler.problem.control is None:
-            return self._test_only_point(q)
-        left, right = 0.0, 1.0  # shares of the range of u
-        pair = []
-        for share in (1 - PHI, PHI):
-            pair.append(self._visit(share))
-            if self._passes(pair[-1], q):
-                return pair[-1].u
-        while pair[1].share - pair[0].share > self.settings.tolerance:
-            if (passed := self._compare(pair, q)) is not None:
-                return passed.u
-            if pair[0].mean < pair[1].mean:
-                right = pair[1].share
-                new = self._visit(right - PHI * (right - left))
-                pair = [new, pair[0]]
-            else:
-                left = pair[0].share
-                new = self._visit(left + PHI * (right - left))
-                pair = [pair[1], new]
-            if self._passes(new, q):
-                return new.u
-        # Golden points never reach an end of the range, where the minimum may lie.
-        for end in sorted({left, right} & {0.0, 1.0}):
-            if self._passes(point := self._visit(end), q):
+        for point in self._narrowing(q) if self.sampler.problem.control else self._only_point(q):
+            if verdicts.accepts(point.mean, q * point.error, self.limit, self.settings.accept):
                 return point.u
         return None
 
@@ -109,27 +88,39 @@ class GoldenSearch:
         size, points = self.settings.batch_size, (point for _, point in sorted(self.points.items()))
         return [estimate(p.run, p.u, p.count * size, p.mean, p.error) for p in points if p.count]
 
-    def _test_only_point(self, q: float) -> float | None:
-        """Sample until the point passes, is clearly over the limit, or has had `max_batches` more."""
-        point = self._visit(0.0)
-        for _ in range(self.settings.max_batches):
-            if self._passes(point, q) or point.mean - q * point.error > self.limit:
-                break
-            point.add(point.run.draw(point.u, self.settings.batch_size)[1])
-        return point.u if self._passes(point, q) else None
+    def _narrowing(self, q: float) -> Iterator[_Point]:
+        """Narrow the bracket, and yield a point whenever it has been sampled."""
+        left, right = 0.0, 1.0  # shares of the range of u
+        first = self._sample(1 - PHI)
+        yield first
+        second = self._sample(PHI)
+        yield second
+        while second.share - first.share > self.settings.tolerance:
+            for _ in range(self.settings.max_batches):
+                if verdicts.ranked(first, second, q, self.settings.indifference):
+                    break
+                yield self._sample(second.share if verdicts.next_to_sample(first, second) else first.share)
+            if first.mean < second.mean:
+                right, second = second.share, first
+                first = self._sample(right - PHI * (right - left))
+                yield first
+            else:
+                left, first = first.share, second
+                second = self._sample(left + PHI * (right - left))
+                yield second
+        # Golden points never reach an end of the range, where the minimum may lie.
+        yield from map(self._sample, sorted({left, right} & {0.0, 1.0}))
 
-    def _compare(self, pair: list[_Point], q: float) -> _Point | None:
-        """Sample until the pair is ranked; return a point that passed on the way."""
-        for _ in range(self.settings.max_batches):
-            if verdicts.ranked(pair[0], pair[1], q, self.settings.indifference):
-                break
-            point = pair[verdicts.next_to_sample(pair[0], pair[1])]
-            point.add(point.run.draw(point.u, self.settings.batch_size)[1])
-            if self._passes(point, q):
-                return point
-        return None
+    def _only_point(self, q: float) -> Iterator[_Point]:
+        """Without a control: sample until the point is clearly over the limit, or has had `max_batches` more."""
+        for _ in range(1 + self.settings.max_batches):
+            point = self._sample(0.0)
+            yield point
+            if point.mean - q * point.error > self.limit:
+                return
 
-    def _visit(self, share: float) -> _Point:
+    def _sample(self, share: float) -> _Point:
+        """The point at this share, after one more batch, or after `min_batches` if it is new."""
         key = round(share, 12)  # different paths reach one point with different rounding
         if (point := self.points.get(key)) is None:
             u = min(self.low + share * (self.high - self.low), self.high)
@@ -137,6 +128,3 @@ class GoldenSearch:
         for _ in range(max(1, self.settings.min_batches - point.count)):
             point.add(point.run.draw(point.u, self.settings.batch_size)[1])
         return point
-
-    def _passes(self, point: _Point, q: float) -> bool:
-        return verdicts.accepts(point.mean, q * point.error, self.limit, self.settings.accept)
