@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -26,36 +27,34 @@ def backtracking_exact(depth: int, alpha: float, method: Bisection, tolerance: f
         raise ValueError(f"depth must be between 1 and 10, not {depth}")
     truths, retest_alpha = np.arange(2**depth), method.retest_alpha or alpha / 2
 
-    def says_upper(cut: int, wrong: float) -> Array:
-        return np.where(truths >= cut, 1 - wrong, wrong)
+    # A half is `size` answers from `first`. Sizes are powers of two, so the bit `size` of `first` tells which half.
+    def chosen(first: int, size: int, wrong: float) -> Array:
+        """By truth, the chance that a test prefers this half to the other."""
+        return np.where((truths >= first | size) == bool(first & size), 1 - wrong, wrong)
 
     @cache
-    def plain(first: int, size: int) -> Array:
-        """By truth, the chance that plain bisection of `size` answers from `first` ends too far away."""
+    def plain(first: int, size: int) -> Any:
+        """By truth, the chance that plain bisection of these answers ends too far away."""
         if size == 1:
-            return np.where(np.abs(truths - first) > tolerance, 1.0, 0.0)
+            return 1.0 * (abs(truths - first) > tolerance)
         half = size // 2
-        upper = says_upper(first + half, alpha)
-        return upper * plain(first + half, half) + (1 - upper) * plain(first, half)
+        return sum(chosen(start, half, alpha) * plain(start, half) for start in (first, first + half))
 
-    error, tests = 0.0, float(depth)
+    error, tests = plain(0, 2**depth).mean(), depth  # and then what each retest changes
     for end in range(2**depth):
-        halves = [2 ** (depth - 1 - level) for level in range(depth)]
-        cuts = [end // (2 * half) * 2 * half + half for half in halves]
-        went_up = [end >= cut for cut in cuts]
-        steps = [says_upper(cut, alpha if up else 1 - alpha) for cut, up in zip(cuts, went_up, strict=True)]
-        reach, far = np.prod(steps, axis=0), plain(end, 1)
-        error += float(np.mean(reach * far))
+        path = [(end >> k << k, 2**k) for k in reversed(range(depth))]  # the halves that lead to this answer
+        went_up = [first & size > 0 for first, size in path]
         suspect = max((level for level in range(depth) if went_up[level] != went_up[-1]), default=-1)
         if method.streak is None or suspect < 0 or depth - 1 - suspect < method.streak:
             continue
-        weights = np.asarray(method.pi(suspect) if method.pi else np.eye(suspect + 1)[-1], dtype=float)
+        reach = np.prod([chosen(*half, alpha) for half in path], axis=0)
+        weights = np.array(method.pi(suspect) if method.pi else [0] * suspect + [1])
         for level, weight in enumerate(weights / weights.sum()):
-            cut, half, up = cuts[level], halves[level], went_up[level]
-            reversed_ = weight * reach * says_upper(cut, 1 - retest_alpha if up else retest_alpha)
-            error += float(np.mean(reversed_ * (plain(cut - half if up else cut, half) - far)))
-            tests += float(np.mean(weight * reach + reversed_ * (depth - 1 - level)))
-    return error, tests
+            first, size = path[level]
+            reversed_ = weight * reach * chosen(first ^ size, size, retest_alpha)
+            error += np.mean(reversed_ * (plain(first ^ size, size) - plain(end, 1)))
+            tests += np.mean(weight * reach + reversed_ * (depth - 1 - level))
+    return float(error), float(tests)
 
 
 def backtracking_trial(

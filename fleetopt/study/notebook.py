@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 import matplotlib
 from IPython.core.getipython import get_ipython
@@ -13,7 +12,6 @@ from matplotlib_inline.backend_inline import set_matplotlib_formats
 from fleetopt import plots
 from fleetopt.experiments.summary import Estimate
 from fleetopt.study import parameters
-from fleetopt.study.findings import Findings
 
 
 def begin() -> None:
@@ -68,19 +66,21 @@ def met(target: object) -> str:
 
 def record(results: Mapping[str, Estimate | float]) -> None:
     """Put results on record, for the ledger and for `make verify`. A bare number must not depend on the seed."""
-    _attach({name: {**_fields(value), "verified": True} for name, value in results.items()})
+    _attach(results, verified=True)
 
 
 def note(results: Mapping[str, Estimate | float | str]) -> None:
     """Pass results to the ledger that `make verify` should not compare, such as times."""
-    _attach({name: _fields(value) for name, value in results.items()})
+    _attach(results)
 
 
-def _fields(value: Estimate | float | str) -> dict[str, Any]:
-    if isinstance(value, Estimate):
-        return {key: float(x) if math.isfinite(x) else 1e300 for key, x in value._asdict().items()}
-    return {"value": value if isinstance(value, str) else float(value) if math.isfinite(value) else 1e300}
-
-
-def _attach(findings: Findings) -> None:
+def _attach(results: Mapping[str, Estimate | float | str], **marks: bool) -> None:
+    findings = {}
+    for name, value in results.items():
+        fields = value._asdict() if isinstance(value, Estimate) else {"value": value}
+        findings[name] = {key: _for_json(each) for key, each in fields.items()} | marks
     display({"text/plain": f"{len(findings)} results recorded"}, metadata={"findings": findings}, raw=True)
+
+
+def _for_json(value: float | str) -> float | str:
+    return value if isinstance(value, str) else float(value) if math.isfinite(value) else 1e300

@@ -1,4 +1,7 @@
-"""Experiments on the paper's problem that several chapters share."""
+"""Experiments on the paper's problem that several chapters share.
+
+`sweep`, `growth`, `surrounds`, `timing_trial` and `verdict_trial` serve notebooks downloaded from version 0.1.
+"""
 
 import itertools
 import math
@@ -21,6 +24,8 @@ from fleetopt.problem import Problem
 from fleetopt.sampling import Sampler
 from fleetopt.solver import PAPER_METHODS, Method, solve
 from fleetopt.study import published
+
+RISE = 0.01  # of the paper's risk with each unit of b
 
 
 def variant(name: str, alpha: float | None = None, **inner: Any) -> Mixed:
@@ -102,7 +107,7 @@ def margin(limit: float = paper.LIMIT) -> float:
 
 def gap(limit: float = paper.LIMIT) -> float:
     """Δ, the distance from the limit to the nearer of f(answer) and f(answer + 1)."""
-    return min(margin(limit), float(paper.risk(paper.best_control(), paper.answer(limit) + 1) - limit))
+    return min(margin(limit), RISE - margin(limit))
 
 
 def feasible_controls(limit: float = paper.LIMIT) -> tuple[float, float]:

@@ -1,30 +1,25 @@
 """A notebook's parameters: read from its parameters cell, and checked by name, type and range.
 
 A line of that cell is ``name = literal  # Meaning. Allowed: above 0, rising.`` The last sentence is optional,
-and the comment may go on in the lines below. `CLAUSES` lists what it can say; for text it gives the choices,
-as in ``Allowed: upper or lower.``
+and the comment may go on in the lines below. A clause of that sentence is a bound on each value, such as ``at
+most 10``, a bound on their number, such as ``at least 2 values`` or ``2 values``, or ``rising``. For text it
+gives the choices, as in ``Allowed: upper or lower.``
 """
 
 import ast
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping
-from itertools import pairwise, takewhile
+from collections.abc import Iterator, Mapping
+from itertools import takewhile
+from operator import eq, ge, gt, le, lt
 from typing import Any, NamedTuple
 
 from fleetopt import checks
 
 NUMBER = r"(-?\d[\d_.e+-]*)"
-CLAUSES: dict[str, Callable[..., bool]] = {
-    f"above {NUMBER}": lambda values, x: min(values) > x,
-    f"below {NUMBER}": lambda values, x: max(values) < x,
-    f"at least {NUMBER}": lambda values, x: min(values) >= x,
-    f"at most {NUMBER}": lambda values, x: max(values) <= x,
-    r"(\d+) values": lambda values, n: len(values) == n,
-    r"at least (\d+) values?": lambda values, n: len(values) >= n,
-    r"at most (\d+) values?": lambda values, n: len(values) <= n,
-    "rising": lambda values: all(left < right for left, right in pairwise(values)),
-}
+BOUNDS = {"above": gt, "below": lt, "at least": ge, "at most": le, "": eq}
+CLAUSE = rf"({'|'.join(BOUNDS)}) ?{NUMBER}( values?)?"
+KINDS = {int: "a whole number", float: "a number", str: "text", list: "a list", bool: "true or false"}
 # What a parameter with such a name allows, unless its comment says otherwise.
 USUAL = {
     "accept": "upper or lower",
@@ -89,7 +84,7 @@ def convert(given: Mapping[str, Any], known: Mapping[str, Parameter]) -> dict[st
             comma = isinstance(value, str) and re.search(r"\d,\d|\d\.000\b", value)
             advice = "Write numbers like 1000 or 1234.5, and put a space after each comma of a list"
             raise ValueError(
-                f"parameter {name} must be {_kind(default)} like {default!r}, not {value!r}. "
+                f"parameter {name} must be {KINDS[type(default)]} like {default!r}, not {value!r}. "
                 + (advice if comma else f"Valid: {', '.join(known)}")
             ) from None
         values[name] = _within(name, typed, allowed(name, known[name]))
@@ -119,13 +114,15 @@ def _within(name: str, value: Any, words: str) -> Any:
         items = [choices[item.strip().casefold()] for item in items]
         return items if isinstance(value, list) else items[0]
     for clause in re.split(r",? and |, ", words):
-        for pattern, holds in CLAUSES.items():
-            if match := re.fullmatch(pattern, clause):
-                if not holds(items, *map(float, match.groups())):
-                    raise fault
-                break
+        if clause == "rising":
+            holds = all(map(lt, items, items[1:]))
+        elif match := re.fullmatch(CLAUSE, clause):
+            bound, number, counted = match.groups()
+            holds = all(BOUNDS[bound](each, float(number)) for each in ([len(items)] if counted else items))
         else:
             raise ValueError(f"the comment on parameter {name} allows {clause!r}, which is no known clause")
+        if not holds:
+            raise fault
     return value
 
 
@@ -171,8 +168,3 @@ def _comma_in_a_number(body: str, defaults: list[Any]) -> bool:
         return False
     one_decimal = re.fullmatch(r"\d+,\d+", body) and any(value % 1 for value in defaults)
     return bool(one_decimal or re.search(r",\s|,0\d", body))
-
-
-def _kind(default: Any) -> str:
-    kinds = {int: "a whole number", float: "a number", str: "text", list: "a list", bool: "true or false"}
-    return kinds[type(default)]

@@ -23,9 +23,10 @@ class Found:
 
     def __getitem__(self, name: str) -> Estimate:
         """A finding that is a bare number counts as exact."""
-        value = self(name)
-        exact = {"value": value, "low": value, "high": value, "error": 0.0, "trials": 1}
-        return Estimate(*(self.findings[name].get(field, exact[field]) for field in Estimate._fields))
+        value, fields = self(name), self.findings[name]
+        if "error" not in fields:
+            return Estimate(value, value, value, error=0.0, trials=1)
+        return Estimate(*(fields[key] for key in Estimate._fields))
 
 
 Judgement = tuple[str, str]  # our value, and the verdict

@@ -27,18 +27,22 @@ from fleetopt.study.ledger.evidence import (
 PCS_RESOLUTION, MSE_RESOLUTION = 0.05, 0.25  # the second is a share of the published MSE
 SIMILAR_PCS, SIMILAR_MSE = 0.1, 1.5  # a difference and a ratio; the published rows have 0.03 and 1.1
 CHEAPER = 0.5  # the share of a first test's cost under which a repeat is "much cheaper"
-ENOUGH_TRIALS = (
-    published.TABLE_1_TRIALS
-)  # before "we never saw it" speaks against "it happens in some trials"
 
 Pairs = Sequence[tuple[str, str]]
 BAYESIAN_FIRST = [(f"{inner}/bayesian", f"{inner}/bisection") for inner in ("golden", "gradient")]
+BISECTION_FIRST = [pair[::-1] for pair in BAYESIAN_FIRST]
 GRADIENT_FIRST = [(f"gradient/{outer}", f"golden/{outer}") for outer in ("bayesian", "bisection")]
 SEARCHES = {
     "golden": "golden search",
     "gradient": "gradient search",
     "bayesian": "Bayesian search",
     "bisection": "bisection",
+}
+MEASURES = {  # how a comparison of each is introduced, and its format
+    "MSE": ("the MSE is", ".2f"),
+    "PCS": ("The PCS is", ".3f"),  # which follows the MSE
+    "milliseconds": ("in milliseconds, a trial takes", ".1f"),
+    "other share": ("in our code, that share of the time is", ".3f"),
 }
 BY_CPU = sorted(published.TABLE_1, key=lambda name: published.TABLE_1[name]["CPU"])
 
@@ -47,6 +51,11 @@ def _as_run(found: Found, method: str, key: str) -> Estimate:
     """The findings written into a ledger of version 0.1 hold one reading only, and it is judged on that."""
     name = f"{method} {key}"
     return found[f"as run: {name}" if f"as run: {name}" in found.findings else name]
+
+
+def _with_bayesian(found: Found, key: str) -> list[Estimate]:
+    """A finding of golden and of gradient search, each under Bayesian search."""
+    return [_as_run(found, name, key) for name, _ in BAYESIAN_FIRST]
 
 
 def _entry(method: str, key: str, found: Found) -> Judgement:
@@ -59,21 +68,19 @@ def _entry(method: str, key: str, found: Found) -> Judgement:
     return text, equal(ours.value - theirs, error, resolution)
 
 
-def _compare(found: Found, key: str, pairs: Pairs, spec: str) -> tuple[str, list[str]]:
-    """The claim that in each pair of methods, the first has the higher PCS, or the lower value of anything else."""
-    texts, parts = [], []
-    for names in pairs:
-        first, second = (_as_run(found, name, key) for name in names)
-        (shared,) = set(names[0].split("/")) & set(names[1].split("/"))
-        texts.append(f"{shown(first, spec)} against {shown(second, spec)} with {SEARCHES[shared]}")
-        parts.append(lower(second, first) if key == "PCS" else lower(first, second))
-    return ", and ".join(texts), parts
-
-
-def _better(pairs: Pairs, found: Found) -> Judgement:
-    mse, by_mse = _compare(found, "MSE", pairs, ".2f")
-    pcs, by_pcs = _compare(found, "PCS", pairs, ".3f")
-    return f"the MSE is {mse}. The PCS is {pcs}", together([*by_mse, *by_pcs])
+def _ahead(pairs: Pairs, keys: Sequence[str], found: Found) -> Judgement:
+    """The claim that in each pair of methods, the first has the higher PCS, and the lower value of anything else."""
+    sentences, parts = [], []
+    for key in keys:
+        opening, spec = MEASURES[key]
+        texts = []
+        for names in pairs:
+            first, second = (_as_run(found, name, key) for name in names)
+            (shared,) = set(names[0].split("/")) & set(names[1].split("/"))
+            texts.append(f"{shown(first, spec)} against {shown(second, spec)} with {SEARCHES[shared]}")
+            parts.append(lower(second, first) if key == "PCS" else lower(first, second))
+        sentences.append(f"{opening} {', and '.join(texts)}")
+    return ". ".join(sentences), together(parts)
 
 
 def _cost_order(found: Found) -> Judgement:
@@ -82,30 +89,19 @@ def _cost_order(found: Found) -> Judgement:
     return f"the mean numbers of observations are {text}", together(lower(*pair) for pair in pairwise(costs))
 
 
-def _bisection_is_quicker(found: Found) -> Judgement:
-    text, parts = _compare(found, "milliseconds", [pair[::-1] for pair in BAYESIAN_FIRST], ".1f")
-    return f"in milliseconds, a trial takes {text}", together(parts)
-
-
 def _similar(found: Found) -> Judgement:
-    shares, squares = ([_as_run(found, name, key) for name in GRADIENT_FIRST[0]] for key in ("PCS", "MSE"))
-    apart, error = abs(shares[0].value - shares[1].value), math.hypot(shares[0].error, shares[1].error)
-    small, large = sorted(squares)
+    pcs, mse = (_with_bayesian(found, key) for key in ("PCS", "MSE"))
+    (least, most), (small, large) = sorted(pcs), sorted(mse)
     parts = [
-        positive(SIMILAR_PCS - apart, error),
+        positive(SIMILAR_PCS - (most.value - least.value), math.hypot(least.error, most.error)),
         positive(SIMILAR_MSE * small.value - large.value, math.hypot(SIMILAR_MSE * small.error, large.error)),
     ]
-    text = ", and ".join(
-        f"the {key} is {shown(golden, '.3f')} against {shown(gradient, '.3f')}"
-        for key, (gradient, golden) in [("PCS", shares), ("MSE", squares)]
-    )
-    return text, together(parts)
+    shares, squares = (" against ".join(shown(each, ".3f") for each in pair) for pair in (pcs, mse))
+    return f"the PCS is {shares}, and the MSE is {squares}", together(parts)
 
 
 def _reuse(found: Found) -> Judgement:
-    golden, gradient = (
-        _as_run(found, f"{inner}/bayesian", "repeat cost") for inner in ("golden", "gradient")
-    )
+    golden, gradient = _with_bayesian(found, "repeat cost")
     return (
         f"a repeated test costs {shown(golden, '.2f')} of a first test, "
         f"against {shown(gradient, '.2f')} for gradient search",
@@ -114,20 +110,18 @@ def _reuse(found: Found) -> Judgement:
 
 
 def _revisits(found: Found) -> Judgement:
-    """The paper does not say at which settings, so the script's smallest p counts as well as the fitted ones."""
-    fitted = [_as_run(found, name, "many visits") for name, _ in BAYESIAN_FIRST]
+    """The paper does not say at which settings, so the script's smallest p counts as well as the fitted ones.
+
+    "We never saw it" speaks against "it happens in some trials" only after as many trials as the paper's.
+    """
+    fitted = _with_bayesian(found, "many visits")
     doubtful = _as_run(found, "golden/bayesian, p = 0.6", "many visits")
     seen = any(each.value for each in (*fitted, doubtful))
     return (
         f"it does so in {doubtful.value:.1%} of the trials of golden/bayesian with p = 0.6, "
         f"and in {max(each.value for each in fitted):.1%} at the fitted settings",
-        REPRODUCED if seen else UNDECIDED if doubtful.trials < ENOUGH_TRIALS else DIFFERS,
+        REPRODUCED if seen else UNDECIDED if doubtful.trials < published.TABLE_1_TRIALS else DIFFERS,
     )
-
-
-def _time_outside(found: Found) -> Judgement:
-    text, parts = _compare(found, "other share", GRADIENT_FIRST, ".3f")
-    return f"in our code, that share of the time is {text}", together(parts)
 
 
 def _claim(where: str, text: str, judge: Callable[[Found], Judgement], test: str) -> Claim:
@@ -153,19 +147,19 @@ ENTRIES = tuple(
 COMPARISONS = (
     _claim("Table 1", f"In CPU time the order is {', '.join(BY_CPU)}", _cost_order,
            "they rise in that order, as the published times have no unit"),
-    _claim("§4", "Bisection takes less CPU than Bayesian search, with either inner search", _bisection_is_quicker,
-           "the time is lower in both cases"),
-    _claim("§4", "Bayesian search performs better than bisection", partial(_better, BAYESIAN_FIRST),
-           "the MSE is lower and the PCS higher in both cases"),
-    _claim("§4", "Gradient search outperforms golden, with either outer search", partial(_better, GRADIENT_FIRST),
-           "the MSE is lower and the PCS higher in both cases"),
+    _claim("§4", "Bisection takes less CPU than Bayesian search, with either inner search",
+           partial(_ahead, BISECTION_FIRST, ["milliseconds"]), "the time is lower in both cases"),
+    _claim("§4", "Bayesian search performs better than bisection",
+           partial(_ahead, BAYESIAN_FIRST, ["MSE", "PCS"]), "the MSE is lower and the PCS higher in both cases"),
+    _claim("§4", "Gradient search outperforms golden, with either outer search",
+           partial(_ahead, GRADIENT_FIRST, ["MSE", "PCS"]), "the MSE is lower and the PCS higher in both cases"),
     _claim("§4", "With Bayesian search, golden and gradient have similar MSE and PCS", _similar,
            f"the PCS is within {SIMILAR_PCS}, and the MSE within a factor of {SIMILAR_MSE}"),
     _claim("§4", "Golden search returns to a b far more cheaply, as it reuses samples", _reuse,
            f"it costs under {CHEAPER} of a first test"),
     _claim("§4", f"In some trials Bayesian search revisits one b over {published.REVISITS} times", _revisits,
            "it happens at some setting of the script"),
-    _claim("§4", "Gradient search spends less of its time outside the simulator than golden search", _time_outside,
-           "the share is smaller in both cases"),
+    _claim("§4", "Gradient search spends less of its time outside the simulator than golden search",
+           partial(_ahead, GRADIENT_FIRST, ["other share"]), "the share is smaller in both cases"),
 )
 # fmt: on
