@@ -1,7 +1,8 @@
-"""The models behind the folders in release-0.2, which that release wrote."""
+"""The models behind the folders in release-0.2 and release-0.3, which those releases wrote."""
 
 import numpy as np
 
+import fleetopt
 from fleetopt import Problem
 
 
@@ -30,3 +31,24 @@ def stock(load=10.0):
         return rng.poisson(load + 9 * (u - 0.5) ** 2, n) > b
 
     return Problem(simulate, (1, 30), (0, 1), 0.17, cost=lambda u, b: b * u)
+
+
+def ward(load=10.0, **limit):
+    """One run a call, with choices, a ratio and a measure that has no limit. The answer is 4."""
+
+    def run(u, b, seed):
+        rng = np.random.default_rng(seed)
+        late = rng.binomial(100, min(load * {"first come": 2, "12": 1, (1, 2): 3}[u] / b / 100, 1))
+        return {"late": fleetopt.Ratio(late, 100), "overtime": round(rng.random() * load / b, 3)}
+
+    rules = fleetopt.Choices(["first come", "12", (1, 2)])
+    return Problem.from_replications(run, (2, 5), rules, {"late": 0.029} | limit)
+
+
+def shelf(load=10.0, limit=0.8):
+    """A plain simulator of a ratio, with a vector control. The answer is 3."""
+
+    def simulate(u, b, n, rng):
+        return {"lost": fleetopt.Ratio(rng.poisson(load * (2 + u.sum()) / b, n), 10)}
+
+    return Problem(simulate, (2, 4), [(0, 1), (0, 1)], {"lost": limit})
