@@ -15,10 +15,9 @@ from fleetopt.models.ar1 import ar1_problem
 from fleetopt.models.paper import paper_problem
 from fleetopt.outer.bayesian import Bayesian
 from fleetopt.outer.bisection import Bisection
-from fleetopt.outputs import Ratio
+from fleetopt.outputs import Ratio, SimulatorError
 from fleetopt.problem import MarkovModel, Problem
 from fleetopt.result import Result
-from fleetopt.sampling import SimulatorError
 from fleetopt.solver import solve
 from fleetopt.version import __version__ as __version__
 
@@ -28,11 +27,11 @@ if TYPE_CHECKING:
     from fleetopt.bus.route import Route, Stop
     from fleetopt.bus.service import simulate_route
     from fleetopt.experiments.parallel import TrialError
-    from fleetopt.experiments.store import StoreError
     from fleetopt.experiments.summary import summarise
     from fleetopt.experiments.trials import load_trials, run_trials
     from fleetopt.planning.report import write_report
     from fleetopt.planning.solving import solve_route
+    from fleetopt.running.folder import StoreError
     from fleetopt.transit.importer import describe_feed, import_route
 
 # Loaded on first use: they bring in pydantic, numba, pandas or matplotlib, and `solve` needs numpy alone.
@@ -40,7 +39,7 @@ _LAZY = {
     "Route": "bus.route",
     "RouteError": "bus.files",
     "Stop": "bus.route",
-    "StoreError": "experiments.store",
+    "StoreError": "running.folder",
     "TrialError": "experiments.parallel",
     "describe_feed": "transit.importer",
     "import_route": "transit.importer",

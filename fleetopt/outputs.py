@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
@@ -66,35 +67,47 @@ class Place(NamedTuple):
         return SimulatorError(f"the simulator returned {what}{named} at {self}{advice and '. '}{advice}")
 
 
-def columns(output: Any, measures: Sequence[Measure], n: int, place: Place) -> list[Column]:
-    """Check the output of a call for `n` observations, and return a column for each measure."""
-    found = []
-    for measure, part in zip(measures, _parts(output, measures, place), strict=True):
-        if isinstance(part, Ratio):
-            totals = np.full(n, part.denominator) if isinstance(part.denominator, Real) else part.denominator
-            top, bottom = (_array(each, measure, n, place) for each in (part.numerator, totals))
-            _check_denominator(bottom.values.min(), measure, place)
-            found.append(Column(top.values, bottom.values, top.boolean and bottom.boolean))
-        else:
-            found.append(_array(part, measure, n, place))
+def checked(
+    output: Any, measures: Sequence[Measure], place: Place, n: int | None = None, others: bool = False
+) -> Any:
+    """The output in its own form, with floats or booleans in it: arrays of `n`, or those of one replication.
+
+    A dict keeps its `measures`, in their order. With `others` it also keeps each entry that has no limit,
+    but could be given one by a later question.
+    """
+    names = [measure.name for measure in measures]
+    if names == [None]:
+        if isinstance(output, dict):
+            raise place.fault(f"a dict of {list(output)!r:.80}", "Name its measures: limit={name: value}")
+        return _entry(output, measures[0], place, n)
+    if not isinstance(output, Mapping):
+        raise place.fault(
+            f"{output!r:.60}", f"As limit is a dict, it must return a dict with the keys {names}"
+        )
+    for name in names:
+        if name not in output:
+            advice = f"limit names an {checks.unknown('measure', name, map(str, output))}"
+            raise place.fault(f"no {name!r}", f"The {advice}")
+    found = {each.name: _entry(output[each.name], each, place, n) for each in measures}
+    for name in output if others else ():
+        if isinstance(name, str) and name not in found:
+            with suppress(SimulatorError):
+                found[name] = _entry(output[name], Measure(name, 0.0), place, n)
     return found
 
 
-def one_run(output: Any, measures: Sequence[Measure], place: Place) -> Any:
-    """Check the output of one replication. It keeps its form, with plain floats and booleans in it."""
-    found: dict[str | None, Any] = {}
-    for measure, part in zip(measures, _parts(output, measures, place), strict=True):
-        if isinstance(part, Ratio):
-            top, bottom = (_number(each, measure, place) for each in (part.numerator, part.denominator))
-            _check_denominator(bottom, measure, place)
-            found[measure.name] = Ratio(top, bottom)
-        else:
-            found[measure.name] = _number(part, measure, place)
-    return found.get(None, found)
+def columns(output: Any) -> list[Column]:
+    """A column for each measure of a `checked` output of arrays."""
+    if isinstance(output, dict):
+        return [columns(each)[0] for each in output.values()]
+    if isinstance(output, Ratio):
+        (top,), (bottom,) = columns(output.numerator), columns(output.denominator)
+        return [Column(top.values, bottom.values, top.boolean and bottom.boolean)]
+    return [Column(output.astype(float, copy=False), None, output.dtype == bool)]
 
 
 def stacked(runs: Sequence[Any], place: Place) -> Any:
-    """The outputs of `one_run` as one output of their form, with lists in place of numbers."""
+    """Single observations as one output of their form, with lists in place of numbers."""
     if isinstance(runs[0], dict):
         return {name: stacked([run[name] for run in runs], place) for name in runs[0]}
     ratios = [isinstance(run, Ratio) for run in runs]
@@ -110,25 +123,20 @@ def changed_form(place: Place) -> SimulatorError:
     return place.fault("a Ratio in some runs and a number in others", "For an empty run, return Ratio(0, 0)")
 
 
-def _parts(output: Any, measures: Sequence[Measure], place: Place) -> list[Any]:
-    """The part of the output that belongs to each measure. A dict may hold more, which has no limit."""
-    names = [measure.name for measure in measures]
-    if names == [None]:
-        if isinstance(output, dict):
-            raise place.fault(f"a dict of {list(output)!r:.80}", "Name its measures: limit={name: value}")
-        return [output]
-    if not isinstance(output, Mapping):
-        raise place.fault(
-            f"{output!r:.60}", f"As limit is a dict, it must return a dict with the keys {names}"
-        )
-    for name in names:
-        if name not in output:
-            advice = f"limit names an {checks.unknown('measure', name, map(str, output))}"
-            raise place.fault(f"no {name!r}", f"The {advice}")
-    return [output[name] for name in names]
+def _entry(part: Any, measure: Measure, place: Place, n: int | None) -> Any:
+    def check(numbers: Any) -> Any:
+        return _array(numbers, measure, n, place) if n else _number(numbers, measure, place)
+
+    if not isinstance(part, Ratio):
+        return check(part)
+    top, bottom = check(part.numerator), part.denominator
+    bottom = check(np.full(n, bottom) if n and isinstance(bottom, Real) else bottom)
+    if (least := bottom.min() if n else bottom) < 0:
+        raise place.fault(f"a Ratio with the negative denominator {least}", measure=measure)
+    return Ratio(top, bottom)
 
 
-def _array(part: Any, measure: Measure, n: int, place: Place) -> Column:
+def _array(part: Any, measure: Measure, n: int, place: Place) -> Any:
     try:
         given = np.asarray(part)
     except ValueError:
@@ -148,7 +156,7 @@ def _array(part: Any, measure: Measure, n: int, place: Place) -> Column:
         extremes = [float(values.min()), float(values.max())]
         if [_within(extreme, measure, place) for extreme in extremes] != extremes:
             values = values.clip(measure.low, measure.high)
-    return Column(values, None, given.dtype == bool)
+    return given if given.dtype == bool else values
 
 
 def _number(part: Any, measure: Measure, place: Place) -> float:
@@ -173,11 +181,6 @@ def _within(value: float, measure: Measure, place: Place) -> float:
         advice = "The bounds must hold for every observation, and for both parts of a Ratio"
         raise place.fault(f"{value}, outside bounds=({low:g}, {high:g}),", advice, measure)
     return nearest
-
-
-def _check_denominator(least: float, measure: Measure, place: Place) -> None:
-    if least < 0:
-        raise place.fault(f"a Ratio with the negative denominator {least}", measure=measure)
 
 
 def _advice(output: object) -> str:

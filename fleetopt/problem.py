@@ -21,6 +21,7 @@ Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 Simulator: TypeAlias = Callable[[Any, int, int, np.random.Generator], Any]
 
 MAX_RESOURCE = 10**15  # every b stays exact as a float
+TERMS = ("resources", "control", "limit", "seek", "warm_up", "bounds")
 NO_LIMIT = float("nan")  # `limit` follows an optional argument, so it needs a default
 
 
@@ -115,6 +116,11 @@ class Problem:
         limits = self.limit if isinstance(self.limit, dict) else {None: self.limit}
         bounds = each_measure("bounds", self.bounds, self.limit, None)
         return tuple(Measure(*item, *(ends or ())) for item, ends in zip(limits.items(), bounds, strict=True))
+
+    @property
+    def _terms(self) -> dict[str, Any]:
+        """The fields that are data, and not code."""
+        return {name: getattr(self, name) for name in TERMS}
 
     @property
     def _kind(self) -> str:

@@ -3,7 +3,6 @@
 import copy
 from collections import Counter
 from collections.abc import Callable
-from contextlib import closing
 from functools import partial
 from typing import Any
 
@@ -11,11 +10,12 @@ import numpy as np
 
 from fleetopt.outputs import Place
 from fleetopt.problem import Problem
-from fleetopt.sampling import Call, means, one_by_one
+from fleetopt.sampling import Call, Run, Sampler, means, one_by_one
 
 ROUNDING = 1e-9  # relative; another processor or numpy may differ in the last digits
 FINE_CHECKS = 3  # saved runs that are made again, if their values are rarely equal by chance
 COARSE_CHECKS = 12  # and if most are shared, as with booleans and counts
+MOST_POINTS = 12  # at which runs are made again, however many Choices there are
 CALL_SHARE = 0.02  # of the saved observations: a larger call is made again only if there is no smaller
 CURE = (
     "Take all randomness from the rng or seed that the model is given (for a scipy distribution, "
@@ -26,24 +26,27 @@ EITHER = f"Either the model has changed, or it does not repeat itself. {CURE}"
 
 def first_change(problem: Problem, calls: list[Call], share: Callable[..., Any] = one_by_one) -> str | None:
     """Make the calls again, and describe the first that comes out differently."""
-    with closing(share(partial(_numbered, problem), enumerate(calls))) as outcomes:
-        for (_, (run, u, n, mean)), now in outcomes:
-            if not agree(now, mean):
-                seeds = run.sampler.seeds
-                place = Place(u, run.b, seeds.at(seeds.taken) if seeds and n == 1 else None)
-                return (
-                    f"from the same random numbers, problem.{'gradient' if run.gradient else 'simulate'} "
-                    f"gave {'a mean of ' * (n > 1)}{mean} at {place}, and now gives {now}"
-                )
+    for (_, (source, u, b, n, seed, mean, _)), now in share(partial(_numbered, problem), enumerate(calls)):
+        if not agree(now, mean):
+            place = Place(u, b, seed[0] if isinstance(seed, list) and n == 1 else None)
+            return (
+                f"from the same random numbers, problem.{source} "
+                f"gave {'a mean of ' * (n > 1)}{mean} at {place}, and now gives {now}"
+            )
     return None
 
 
 def again(problem: Problem, call: Call) -> Any:
     """What a call gives now. It is not counted in any search."""
-    run = copy.deepcopy(call.run)
-    run.sampler.attach(problem)
-    run.sampler.kept = None
-    return means(run.observe(call.u, call.n))
+    source, u, b, n, seed, _, _ = call
+    seed, state = copy.deepcopy((seed, call.state))
+    run = Run(sampler := Sampler(problem, np.random.default_rng(seed)), b, source == "gradient")
+    if isinstance(seed, list):
+        runs = [sampler.replicate(task) for task in enumerate(Place(u, b, each) for each in seed)]
+        return means(run.columns(u, n, run.stacked(u, runs)))
+    if state:
+        run.warm_up, (run.started, run.state) = 0, state
+    return means(run.observe(u, n))
 
 
 def agree(first: Any, second: Any) -> bool:
@@ -55,14 +58,14 @@ def _numbered(problem: Problem, task: tuple[int, Call]) -> Any:
     return again(problem, task[1])
 
 
-def telling(points: list[list[Any]], total: int) -> list[Any]:
+def telling(points: list[Any], total: int) -> list[Any]:
     """Of the saved calls at some points, those whose `values` are most likely to show a change of model.
 
     They are the largest that are cheap to repeat, and those with rare values. If most values are shared,
     more are taken, and common ones too.
     """
     ranked: list[tuple[int, Any]] = []
-    count = max(len(points), FINE_CHECKS)
+    count = max(len(points := points[:MOST_POINTS]), FINE_CHECKS)
     for calls in points:
         often = Counter(repr(call.values[0]) for call in calls)
 

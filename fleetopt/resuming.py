@@ -10,31 +10,26 @@ from typing import Any
 from fleetopt import replay
 from fleetopt.problem import Problem, tolerances
 from fleetopt.sampling import Call, Sampler
+from fleetopt.version import __version__
 
 SHARE = 0.1  # of the observations so far may be simulated again,
 SECONDS = 1.0  # or as many as take this long, if that is more
 REFUSAL = "resume needs the problem that the result came from"
-TERMS = ("resources", "control", "limit", "seek", "warm_up", "bounds", "_kind")
 
 
 @dataclass(frozen=True)
 class Paused:
-    """What a result keeps of its certified search: the search itself, and the `TERMS` of its problem."""
+    """What a result keeps of its certified search: the search itself, and the terms and kind of its problem."""
 
     search: Any
     terms: dict[str, Any]
-
-    @classmethod
-    def of(cls, search: Any) -> "Paused":
-        """Pause a search that has its problem."""
-        return cls(search, {name: getattr(search.sampler.problem, name) for name in TERMS})
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A lambda among the settings needs cloudpickle. A state that even that refuses costs only `resume`."""
         import cloudpickle
 
         try:
-            return _unpickled, (cloudpickle.dumps((self.search, self.terms)),)
+            return _unpickled, (cloudpickle.dumps((self.search, self.terms)), __version__)
         except Exception:
             return type(None), ()
 
@@ -60,7 +55,7 @@ class Paused:
         except TypeError as error:
             raise ValueError(f"resume needs a model whose state can be copied: {error}") from None
         search.sampler.attach(problem, budget or math.inf)
-        if not search.sampler.kept:  # nothing could show that these are the same model's
+        if not any(search.sampler.kept.values()):  # nothing could show that these are the same model's
             search.sampler.unfinished.clear()
         return search
 
@@ -77,14 +72,15 @@ class Paused:
         raise ValueError(f"{REFUSAL}; {change}. {replay.EITHER}")
 
 
-def _unpickled(data: bytes) -> Paused:
-    return Paused(*pickle.loads(data))
+def _unpickled(data: bytes, version: str | None = None) -> Paused | None:
+    """A result of another version opens whole, but its search means nothing to this one."""
+    return Paused(*pickle.loads(data)) if version == __version__ else None
 
 
 def _affordable(sampler: Sampler) -> list[Call]:
     """The latest calls at the busiest b come first, but a state goes only to a model that has started alike."""
     ranked = sorted(
-        ((call.run.started, age, -sampler.drawn[b], b), call)
+        ((bool(call.state and call.state[0]), age, -sampler.drawn[b], b), call)
         for b, kept in (sampler.kept or {}).items()
         for age, call in enumerate(reversed(kept))
     )

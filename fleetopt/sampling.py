@@ -4,8 +4,8 @@ import copy
 import copyreg
 import math
 from collections import Counter
-from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from functools import partial
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fleetopt import outputs
-from fleetopt.outputs import Column, Measure, Place
-from fleetopt.outputs import SimulatorError as SimulatorError
+from fleetopt.outputs import Column, Place, SimulatorError
 from fleetopt.problem import Array, Control, MarkovModel, Problem, Seed
 from fleetopt.replications import Replications, Seeds
 from fleetopt.result import Draw, Status, Trace
@@ -38,12 +37,17 @@ class BudgetSpent(Exception):
 
 
 class Call(NamedTuple):
-    """A call that can be made again: its run as it was beforehand, and the `means` of what came back."""
+    """A call of the model that can be made again, and the `means` of what came back."""
 
-    run: "Run"
+    source: str  # "simulate" or "gradient"
     u: Any
+    b: int
     n: int
-    mean: Any
+    seed: (
+        Any  # of its generator, or that generator as the call found it, or a list of its replications' seeds
+    )
+    mean: Any = None
+    state: Any = None  # for a call within a run, whether the run had started and its state beforehand
 
 
 def generator(seed: Seed) -> np.random.Generator:
@@ -56,7 +60,7 @@ def generator(seed: Seed) -> np.random.Generator:
         raise ValueError(f"rng must be a non-negative integer or a numpy Generator, not {seed!r}") from None
 
 
-def one_by_one(work: Callable[[Any], Any], items: Iterable[Any]) -> Generator[tuple[Any, Any], None, None]:
+def one_by_one(work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
     """Yield each item with its outcome, from this process."""
     return ((item, work(item)) for item in items)
 
@@ -93,7 +97,7 @@ class Sampler:
 
     def keep_in(self, folder: Any) -> None:
         """Take runs from this folder before making any, and save those that are made."""
-        self.folder, self.replicate = folder, partial(self.replicate, saving=True)
+        self.folder, self.replicate = folder, partial(self.replicate, others=True)
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | dict.fromkeys(("problem", "trace", "share", "folder", "tick", "replicate"))
@@ -109,23 +113,23 @@ class Sampler:
             raise BudgetSpent("seconds")
         if self.problem.control is None:
             u = None
-        repeatable = not (self.folder or (self.unfinished and _point(u, run.b) in self.unfinished))
-        before = self._before(run, n) if repeatable and self.kept is not None else None
+        kept = self._kept_if_due(run.b, n)
+        before: Any  # what it takes to make the call again: a `Call`'s seed and state
         if self.seeds and not run.gradient:  # fresh seeds whatever `rng` is, as none may be repeated
-            output = self._replications(self.seeds, run, u, n)
+            runs = self._replications(self.seeds, u, run.b, n)
+            before, output = (list(runs), None), run.stacked(u, list(runs.values()))
         else:
-            saving = self.folder and not self.seeds
-            output = self._through_folder(run, u, n, rng) if saving else self._simulate(run, u, n, rng)
+            before = None if kept is None else _copied(rng, run)
+            output = (
+                self._through_folder(run, u, n, rng)
+                if self.folder and not self.seeds
+                else run.simulate(u, n, rng)
+            )
             self.used += n
         self.seconds += perf_counter() - began
-        # The usual output needs no check but its sum, which the paper's methods want anyway.
-        usual = type(output) is np.ndarray and output.dtype == float and output.shape == (n,)
-        usual = usual and self.plain and (not run.gradient or type(u) is float)
-        run.mean = mean = float(np.add.reduce(output)) / n if usual else math.nan
-        columns = [Column(output, None, False)] if math.isfinite(mean) else self.checked(run, output, u, n)
-        if before and self.kept is not None:
-            kept = self.kept.setdefault(run.b, [])
-            kept.append(Call(before, u, n, means(columns)))
+        columns = run.columns(u, n, output)
+        if before and kept is not None:
+            kept.append(Call("simulate", u, run.b, n, before[0], means(columns), before[1]))
             del kept[1:-LATEST]
         if self.trace and not run.gradient:
             self.trace.draws.append(Draw(run.b, u, n, _risk(columns[0])))
@@ -133,96 +137,49 @@ class Sampler:
             self.tick(self.used)
         return columns
 
-    def _before(self, run: "Run", n: int) -> "Run | None":
-        """A copy of the run, with its random numbers, if this call takes its b past a power of two."""
-        self.drawn[run.b] += n
-        if self.drawn[run.b].bit_length() > (self.drawn[run.b] - n).bit_length():
-            with suppress(Exception):  # with a state that cannot be copied a search can run, but not resume
-                left_out = (self.kept, self.drawn, self.unfinished)
-                before = copy.deepcopy(run, {id(each): {} for each in left_out})
-                before.warm_up = 0
-                return before
-        return None
+    def _kept_if_due(self, b: int, n: int) -> list[Call] | None:
+        """The calls kept for `resume` at b, if this one is to join them: it takes b past a power of two."""
+        if self.kept is None or self.folder:
+            return None
+        self.drawn[b] = (before := self.drawn[b]) + n
+        return self.kept.setdefault(b, []) if (before + n).bit_length() > before.bit_length() else None
 
-    def _replications(self, seeds: Seeds, run: "Run", u: Any, n: int) -> Any:
-        """Each is counted and saved as it ends. A draw that is cut short waits for the next one at its point."""
-        point = _point(u, run.b)
+    def _replications(self, seeds: Seeds, u: Any, b: int, n: int) -> dict[int, Any]:
+        """The outputs by seed, each counted and saved as it ends.
+
+        A draw that is cut short waits for the next one at its point.
+        """
+        point = u.tobytes() if isinstance(u, np.ndarray) else u, b
         runs = self.unfinished.setdefault(point, {})
         more = max(n - len(runs), 0)
-        fresh = self.folder.take(u, run.b, more) if self.folder else dict.fromkeys(seeds.take(more))
+        fresh = self.folder.take(u, b, more) if self.folder else dict.fromkeys(seeds.take(more))
         runs |= fresh
         self.used += sum(saved is not None for saved in fresh.values())
         wanted = list(runs)[:n]
-        tasks = [(index, u, run.b, seed) for index, seed in enumerate(wanted) if runs[seed] is None]
-        with closing(self.share(self.replicate, tasks)) as outcomes:
-            for done, (task, output) in enumerate(outcomes, 1):
-                runs[task[-1]] = output
-                self.used += 1
-                if self.folder:
-                    self.folder.save(task[-1], output)
-                if self.tick:
-                    self.tick(self.used)
-                if done < len(tasks):
-                    self.check_time()
-        found = [runs.pop(seed) for seed in wanted]
-        if not runs:
+        tasks = [(index, Place(u, b, seed)) for index, seed in enumerate(wanted) if runs[seed] is None]
+        for done, ((_, place), output) in enumerate(self.share(self.replicate, tasks), 1):
+            runs[place.seed] = output
+            self.used += 1
+            if self.folder:
+                self.folder.save(*place, output)
+            if self.tick:
+                self.tick(self.used)
+            if done < len(tasks):
+                self.check_time()
+        if len(runs) == n:
             del self.unfinished[point]
-        return self.stacked(run, u, found)
+        return {seed: runs.pop(seed) for seed in wanted}
 
     def _through_folder(self, run: "Run", u: Any, n: int, rng: np.random.Generator) -> Any:
-        saved, rng = self.folder.take(run, u, n, rng)
+        saved, rng = self.folder.take("gradient" if run.gradient else "simulate", u, run.b, n, rng)
         if missing := n - len(saved):
-            output = self._simulate(run, u, missing, rng)
-            check = partial(self.checked, run, output, u, missing)
-            measures = _with_others(self.problem.measures, output, check)
-            names = [None] if run.gradient else [each.name for each in measures]
-            saved += self.folder.save(run, u, rng, dict(zip(names, check(measures), strict=True)))
-        return self.stacked(run, u, saved)
-
-    def stacked(self, run: "Run", u: Any, runs: list[Any]) -> Any:
-        """Single observations as one output. Those from a folder may hold measures that have no limit."""
-        place = Place(u, run.b)
-        if self.folder and isinstance(runs[0], dict):
-            runs = [outputs.one_run(each, self.problem.measures, place) for each in runs]
-        return outputs.stacked(runs, place)
-
-    def _simulate(self, run: "Run", u: Any, n: int, rng: np.random.Generator) -> Any:
-        model: Any = self.problem.gradient if run.gradient else self.problem.simulate
-        try:
-            if not run.markov:
-                return model(u, run.b, n, rng)
-            if not run.started:
-                run.state, run.started = model.start(run.b, rng), True
-            pair = model.advance(run.state, u, run.b, n, rng)
-        except Exception as error:
-            error.add_note(f"while simulating at {Place(u, run.b)}")
-            raise
-        if not isinstance(pair, tuple) or len(pair) != 2:
-            raise Place(u, run.b).fault("no pair (observations, state) from advance")
-        output, run.state = pair
-        return output
-
-    def checked(
-        self, run: "Run", output: Any, u: Any, n: int, measures: Sequence[Measure] = ()
-    ) -> list[Column]:
-        """The columns of an output, for the problem's measures unless others are given."""
-        if not run.gradient:
-            return outputs.columns(output, measures or self.problem.measures, n, Place(u, run.b))
-        shape = (n,) if type(u) is float else (n, *np.shape(u))
-        with suppress(TypeError, ValueError):
-            slopes = np.asarray(output, float)
-            if slopes.shape == shape and math.isfinite(np.add.reduce(slopes, None)):
-                return [Column(slopes, None, False)]
-        raise SimulatorError(
-            f"the gradient simulator returned {output!r:.60} at {Place(u, run.b)}, "
-            f"where an array of shape {shape} with no NaN or infinite value was asked for"
-        )
+            output = run.checked(u, missing, run.simulate(u, missing, rng), others=True)
+            saved += self.folder.save(rng, output)
+        return run.stacked(u, saved)
 
 
 class Run:
     """One run at one b. For a Markov model it carries the state from draw to draw, also when u moves."""
-
-    __slots__ = ("b", "gradient", "markov", "mean", "sampler", "started", "state", "warm_up", "weight")
 
     def __init__(self, sampler: Sampler, b: int, gradient: bool = False) -> None:
         self.sampler, self.b, self.gradient = sampler, b, gradient
@@ -258,6 +215,53 @@ class Run:
             self.weight = self.weight[0] + float(denominators.sum()), self.weight[1] + n
         return values, float(np.add.reduce(values)) / n if values.ndim == 1 else values.mean(axis=0)
 
+    def simulate(self, u: Any, n: int, rng: np.random.Generator) -> Any:
+        """What the model returns, unchecked and uncounted."""
+        model: Any = self.sampler.problem.gradient if self.gradient else self.sampler.problem.simulate
+        try:
+            if not self.markov:
+                return model(u, self.b, n, rng)
+            if not self.started:
+                self.state, self.started = model.start(self.b, rng), True
+            pair = model.advance(self.state, u, self.b, n, rng)
+        except Exception as error:
+            error.add_note(f"while simulating at {Place(u, self.b)}")
+            raise
+        if not isinstance(pair, tuple) or len(pair) != 2:
+            raise Place(u, self.b).fault("no pair (observations, state) from advance")
+        output, self.state = pair
+        return output
+
+    def stacked(self, u: Any, runs: list[Any]) -> Any:
+        """Single observations as one output. Those from a folder may hold measures that have no limit."""
+        place = Place(u, self.b)
+        if self.sampler.folder and isinstance(runs[0], dict):
+            runs = [outputs.checked(each, self.sampler.problem.measures, place) for each in runs]
+        return outputs.stacked(runs, place)
+
+    def columns(self, u: Any, n: int, output: Any) -> list[Column]:
+        """Check an output. The usual one needs no check but its sum, which the paper's methods want anyway."""
+        usual = type(output) is np.ndarray and output.dtype == float and output.shape == (n,)
+        usual = usual and self.sampler.plain and (not self.gradient or type(u) is float)
+        self.mean = float(np.add.reduce(output)) / n if usual else math.nan
+        if math.isfinite(self.mean):
+            return [Column(output, None, False)]
+        return outputs.columns(self.checked(u, n, output))
+
+    def checked(self, u: Any, n: int, output: Any, others: bool = False) -> Any:
+        """As `outputs.checked`, and also for a gradient."""
+        place, shape = Place(u, self.b), (n, *getattr(u, "shape", ()))
+        if not self.gradient:
+            return outputs.checked(output, self.sampler.problem.measures, place, n, others)
+        with suppress(TypeError, ValueError):
+            slopes = np.asarray(output, float)
+            if slopes.shape == shape and math.isfinite(np.add.reduce(slopes, None)):
+                return slopes
+        raise SimulatorError(
+            f"the gradient simulator returned {output!r:.60} at {place}, "
+            f"where an array of shape {shape} with no NaN or infinite value was asked for"
+        )
+
 
 def means(columns: list[Column]) -> Any:
     """The mean of every array in some columns, as a list unless there is only one."""
@@ -265,8 +269,10 @@ def means(columns: list[Column]) -> Any:
     return found if len(found) > 1 else found[0]
 
 
-def _point(u: Any, b: int) -> Any:
-    return u.tobytes() if isinstance(u, np.ndarray) else u, b
+def _copied(rng: np.random.Generator, run: Run) -> Any:
+    """They are copied together, as a state may hold the generator."""
+    with suppress(Exception):  # with a state that cannot be copied a search can run, but not resume
+        return copy.deepcopy((rng, (run.started, run.state)))
 
 
 def _risk(column: Column) -> float:
@@ -274,27 +280,12 @@ def _risk(column: Column) -> float:
     return float(np.add.reduce(column.values)) / total if total else math.nan
 
 
-def _replicate(
-    model: Any, measures: Sequence[Measure], task: tuple[int, Any, int, int], saving: bool = False
-) -> Any:
-    """One replication, checked at once, as the next may take long."""
-    place = Place(*task[1:])
+def _replicate(model: Any, measures: Any, task: tuple[int, Place], others: bool = False) -> Any:
+    """One numbered replication, checked at once, as the next may take long."""
+    _, place = task
     try:
         output = model.run(*place)
     except Exception as error:
         error.add_note(f"while simulating at {place}")
         raise
-    if saving:
-        measures = _with_others(measures, output, partial(outputs.one_run, output, place=place))
-    return outputs.one_run(output, measures, place)
-
-
-def _with_others(measures: Sequence[Measure], output: Any, check: Callable[..., Any]) -> list[Measure]:
-    """Add the entries of a dict that have no limit, but could be given one by a later question."""
-    found = {measure.name: measure for measure in measures}
-    for name in output if isinstance(output, Mapping) and None not in found else ():
-        if isinstance(name, str) and name not in found:
-            with suppress(SimulatorError):
-                check([other := Measure(name, 0.0)])
-                found[name] = other
-    return list(found.values())
+    return outputs.checked(output, measures, place, others=others)

@@ -31,7 +31,6 @@ from fleetopt.version import __version__
 from fleetopt.writeup import plain
 
 SEED_BITS = 53  # of a seed that is drawn for want of one: every reader of JSON holds that many exactly
-QUESTION = ("resources", "control", "limit", "seek", "warm_up", "bounds")
 WITHIN_REACH = (
     "The result so far is this exception's `result`: at a prompt or in a notebook, `sys.last_value.result`."
 )
@@ -208,22 +207,23 @@ def solve(
 
     if resume is None:
         if rng is None:
-            stored = folder and (folder.manifest() or {}).get("entropy")
+            stored = folder and folder.manifest.get("entropy")
             rng = secrets.randbits(SEED_BITS) if stored is None else stored
         seed, search = _seed(rng), start(problem, chosen, rng, **terms)
     elif isinstance(chosen, Certified) and isinstance(getattr(resume, "_search", None), Paused):
         seed, search = resume.question.get("seed"), resume._search.continued(problem, **terms)
         chosen = search.settings
     else:
-        raise ValueError("resume needs the certified method, and a result that it returned")
+        raise ValueError("resume needs the certified method, and a result that it returned in this version")
     sampler = search.sampler
-    question = {name: getattr(sampler.problem, name) for name in QUESTION} | terms
-    question["control"] = plain(question["control"])
-    question |= {"method": describe(chosen), "seconds": seconds, "seed": seed, "version": __version__}
+    problem = sampler.problem  # a resumed search may have changed it
+    question = problem._terms | terms
+    question |= {"control": plain(problem.control), "method": describe(chosen)}
+    question |= {"seconds": seconds, "seed": seed, "version": __version__}
     sampler.deadline = began + (seconds or math.inf)
 
     with ExitStack() as stack:
-        stack.callback(sampler.attach, sampler.problem)  # the result keeps no worker, folder or bar
+        stack.callback(sampler.attach, problem)  # the result keeps no worker, folder or bar
         if shared:
             from fleetopt.running.workers import Workers
 
@@ -232,11 +232,10 @@ def solve(
         if resume is not None:
             resume._search.check_model(sampler)
         if folder:
-            entropy = seed if isinstance(seed, int) else None
-            sitting = {"budget": terms.pop("budget"), "cluster": client is not None, "entropy": entropy}
-            stack.enter_context(folder.opened(sampler, chosen, terms, sitting))
-        if shared and workers.cluster:
-            workers.cluster.check_time = sampler.check_time
+            sitting = {"budget": terms.pop("budget"), "cluster": client is not None}
+            stack.enter_context(folder.opened(sampler, chosen, terms, sitting, seed))
+        if shared:
+            workers.check_time = sampler.check_time
         bar = None
         if progress or (progress is None and callback is None and watched()):
             bar = stack.enter_context(closing(SearchBar(sampler, question["budget"], bool(progress))))
@@ -246,9 +245,8 @@ def solve(
     if record:
         record.simulation_seconds = sampler.seconds - before
         record.other_seconds = perf_counter() - began - record.simulation_seconds
-    result = replace(
-        result, trace=record, _search=Paused.of(search) if isinstance(chosen, Certified) else None
-    )
+    paused = Paused(search, problem._terms | {"_kind": problem._kind})
+    result = replace(result, trace=record, _search=paused if isinstance(chosen, Certified) else None)
     if interrupt:
         interrupt.result = result  # type: ignore[attr-defined]
         interrupt.add_note(f"{result.message}\n{WITHIN_REACH}")

@@ -1,12 +1,16 @@
 """Programs, command lines and notebooks written for any release still find all that they name."""
 
 import inspect
+import json
+import pickle
 import pkgutil
 
 import pytest
+import released_models
 import yaml
 from conftest import ROOT
 
+import fleetopt
 from book._tools.chapters import BOOK, Chapter
 from fleetopt.cli.arguments import parser
 
@@ -46,3 +50,12 @@ def test_every_flag_is_kept(released):
 
 def test_every_notebook_parameter_is_kept(released):
     assert lost(released["parameters"], lambda name: Chapter(BOOK / f"{name}.ipynb").parameters) == {}
+
+
+def test_a_pickled_result_of_an_earlier_release_opens_whole_but_is_not_resumed():
+    folder = ROOT / "tests" / "release-0.3"
+    result = pickle.loads((folder / "result.pickle").read_bytes())
+    assert json.loads((folder / "result.json").read_text()).items() <= json.loads(result.to_json()).items()
+    assert sum(draw.n for draw in result.trace.draws) == result.observations == 20
+    with pytest.raises(ValueError, match="in this version"):
+        fleetopt.solve(released_models.ward(), resume=result)

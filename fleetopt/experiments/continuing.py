@@ -1,56 +1,96 @@
 """Whether a folder's trials may be added to, and which of them this version would not repeat."""
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterable
 from functools import partial
+from typing import Any
 
 from fleetopt.experiments import identity
 from fleetopt.experiments.parallel import Row
-from fleetopt.experiments.store import Earlier, Store
+from fleetopt.experiments.store import Store
+from fleetopt.problem import Problem
 from fleetopt.replay import EITHER, agree
 from fleetopt.running import settings
-from fleetopt.running.parcel import summary
-from fleetopt.running.workers import Failed, Workers
+from fleetopt.running.parcel import Failed, summary
+from fleetopt.running.workers import Workers
+from fleetopt.sampling import Call
 from fleetopt.version import __version__
 
 REPLAYS = 3  # stored trials that are run again; one alone could agree by chance
 
 
-def check(
-    store: Store, rows: dict[int, Row], workers: Workers, rerun: Callable[[list[int]], list[Row]]
-) -> Earlier | None:
-    """Refuse a folder of another model, or return those of its trials that were drawn in another way."""
-    if (manifest := store.manifest()) is None or not rows:
-        return None
+def check_settings(store: Store, stored: dict[str, Any], problem: Problem) -> None:
+    """Refuse another experiment. Settings that 0.1 did not have are taken at the values that it implied."""
+    terms = dict(stored["problem"])
+    if terms.pop("type", None):  # 0.1 described all models, and ours by a name or a route
+        model, _ = terms.pop("simulate", None), terms.pop("gradient", None)
+        terms |= {"bounds": None, "cost": None, "kind": problem._kind, "has_gradient": bool(problem.gradient)}
+        if isinstance(model, dict) and "route" in model:
+            terms["simulate"] = model
+        name = f"fleetopt.{getattr(problem.simulate, '__name__', '')}"
+        if str(model).startswith("fleetopt.") and model != name and not store.manifest.get("probes"):
+            store.refuse(f"problem.simulate is {model} there")
+    stored = stored | {"problem": terms, "tolerance": stored.get("tolerance", 0.0)}
+    store.refuse(settings.first_difference(stored, store.asked))
+
+
+def check_trials(
+    store: Store,
+    problem: Problem,
+    rows: dict[int, Row],
+    trials: int,
+    workers: Workers,
+    run: Callable[..., Iterable[Row]],
+) -> None:
+    """Refuse a folder of another model. Mark any trials that were drawn in another way, and warn of them."""
+    manifest = store.manifest
+    try:
+        probes = [probe for probe in manifest.get("probes", []) if Call(**probe)]
+        record = manifest.get("earlier") or {"fleetopt": None, "trials": []}
+        version, spans = record["fleetopt"], record["trials"]
+        earlier = rows.keys() & (number for first, last in spans for number in range(first, last + 1))
+    except (LookupError, TypeError, ValueError):
+        raise store.damaged() from None
     # A route is among the settings in full, so its trials outlive a change in how it is simulated.
     route = "simulate" in store.asked["problem"]
-    if (probes := store.probes()) and not route:
-        _check_probes(store, workers)
-    earlier, now = store.earlier(), identity.environment() | {"planned": store.planned}
-    earlier = earlier and earlier._replace(trials=earlier.trials.intersection(rows))
+    if probes and not route:
+        _check_probes(store, problem, workers)
     last = {"planned": False} | manifest["runs"][-1]
-    if probes and all(last.get(key) == now[key] for key in ("code", "versions", "planned")):
-        return earlier
-    again = rerun(sorted(rows.keys() - (earlier.trials if earlier else ()))[:REPLAYS])
-    changed = [row for row in again if not _repeats(row, rows[row["trial"]])]
-    if not (probes or route):  # from 0.1, so nothing else shows whether the model is the same
-        _check_answers(store, rows, changed)
-    # Two versions' searches that both spend a whole budget can agree without being alike.
-    by_chance = all(row["observations"] == store.asked["budget"] for row in again)
-    if not changed and not (by_chance and last["versions"].get("fleetopt") != __version__):
-        return earlier
-    versions = dict.fromkeys(str(run["versions"].get("fleetopt")) for run in manifest["runs"])
-    return Earlier(" and ".join(versions), frozenset(rows))
+    if not probes or any(last.get(key) != store.sitting[key] for key in ("code", "versions", "planned")):
+        again = sorted(run(zip(sorted(rows.keys() - earlier)[:REPLAYS])), key=lambda row: row["trial"])
+        changed = [row for row in again if not _repeats(row, rows[row["trial"]])]
+        if not (probes or route):  # from 0.1, so nothing else shows whether the model is the same
+            _check_answers(store, rows, changed)
+        # Two versions' searches that both spend a whole budget can agree without being alike.
+        by_chance = all(row["observations"] == store.asked["budget"] for row in again)
+        if changed or (by_chance and last["versions"].get("fleetopt") != __version__):
+            versions = dict.fromkeys(str(each["versions"].get("fleetopt")) for each in manifest["runs"])
+            version, earlier = " and ".join(versions), set(rows)
+    if version:
+        manifest["earlier"] = {"fleetopt": version, "trials": _spans(earlier)}
+    if count := sum(number < trials for number in earlier):
+        warnings.warn(
+            f"{store.folder} holds trials from fleetopt {version} ({count:,} of those asked for), which this "
+            "run may not repeat, as the search or a package has changed. They are kept; when trials are added, "
+            'experiment.json lists the old ones under "earlier". To measure one version alone, use a new folder',
+            stacklevel=3,
+        )
 
 
-def _check_probes(store: Store, workers: Workers) -> None:
+def _spans(numbers: set[int]) -> list[Any]:
+    """The first and last of each unbroken stretch."""
+    firsts, lasts = (sorted(each for each in numbers if each + step not in numbers) for step in (-1, 1))
+    return list(zip(firsts, lasts, strict=True))
+
+
+def _check_probes(store: Store, problem: Problem, workers: Workers) -> None:
     """The model must answer the folder's probes as before. A cluster's model may run nowhere else."""
     asker = workers if workers.cluster else Workers(1, None)
     try:
-        ((_, change),) = asker.map(partial(identity.first_change, store.problem), [store.probes()])
+        ((_, change),) = asker.map(partial(identity.first_change, problem), [store.manifest["probes"]])
     except Failed as failed:
         change = f"asked for draws that it made before, the model fails with {summary(failed.error)}"
-    if change:
-        raise store.refusal(f"{change}. {EITHER}")
+    store.refuse(change and f"{change}. {EITHER}")
 
 
 def _repeats(again: Row, stored: Row) -> bool:
@@ -65,9 +105,9 @@ def _check_answers(store: Store, rows: dict[int, Row], changed: list[Row]) -> No
     for again in changed:
         found = f"trial {again['trial']} gave b = {rows[again['trial']]['b']}, and now"
         if store.asked["method"]["type"] != "fleetopt.Certified":
-            raise store.refusal(f"{found} comes out differently. The model or a package has changed")
+            store.refuse(f"{found} comes out differently. The model or a package has changed")
         if not any(_possible(b, again) for b in answers):
-            raise store.refusal(
+            store.refuse(
                 f"{found} gives b = {again['b']} and rules out every stored answer. "
                 "Either the model has changed, or those answers were wrong"
             )

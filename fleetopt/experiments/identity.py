@@ -1,6 +1,6 @@
 """Probes: a few seeded draws that a folder of trials keeps, for the replay check to make again."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -9,32 +9,18 @@ from fleetopt.problem import Problem, count, rank_of, resource_at
 from fleetopt.result import Result
 from fleetopt.running import settings
 from fleetopt.running.environment import environment as environment  # released under this module's name
-from fleetopt.sampling import Call, Run, Sampler
+from fleetopt.sampling import Call
 
 PROBE_SHARE = 0.005  # of one trial's time for each probe, so that a slow model hardly pays for them
 PROBE_SECONDS = 0.02  # a fast model can afford more than its share, and shows smaller changes then
 PROBE_SIZES = (2, 10_000)
 
 
-class Probe(NamedTuple):
-    """The mean of `n` observations of `source` ("simulate" or "gradient"), from ``default_rng(seed)``."""
+def take_probes(problem: Problem, result: Result, seconds: float) -> list[dict[str, Any]]:
+    """Probe a model around one search's answer, where a change to it matters and rare events do occur.
 
-    source: str
-    u: Any  # as a folder holds it
-    b: int
-    n: int
-    seed: int
-    mean: Any = None
-
-    def call(self, problem: Problem) -> Call:
-        """This probe, for the replay check."""
-        run = Run(Sampler(problem, np.random.default_rng(self.seed)), self.b, self.source == "gradient")
-        key = settings.key(self.u)
-        return Call(run, settings.controls(problem, {key})[key], self.n, self.mean)
-
-
-def take_probes(problem: Problem, result: Result, seconds: float) -> list[Probe]:
-    """Probe a model around one search's answer, where a change to it matters and rare events do occur."""
+    Each probe has the fields of a `Call`, with u as a folder holds it.
+    """
     if not result.observations:
         return []
     affordable = max(PROBE_SHARE * seconds, PROBE_SECONDS) / max(seconds, 1e-9) * result.observations
@@ -45,12 +31,17 @@ def take_probes(problem: Problem, result: Result, seconds: float) -> list[Probe]
     points += [(other, rank) for other in others]
     asked = [("simulate", *point) for point in points] + [("gradient", u, rank)] * bool(problem.gradient)
     probes = [
-        Probe(source, settings.written(x), resource_at(problem, at), n, seed)
+        {"source": source, "u": settings.written(x), "b": resource_at(problem, at), "n": n, "seed": seed}
         for seed, (source, x, at) in enumerate(asked)
     ]
-    return [probe._replace(mean=replay.again(problem, probe.call(problem))) for probe in probes]
+    return [probe | {"mean": replay.again(problem, _call(problem, probe))} for probe in probes]
 
 
-def first_change(problem: Problem, probes: list[Probe]) -> str | None:
+def first_change(problem: Problem, probes: list[dict[str, Any]]) -> str | None:
     """Name the first probe that the model now answers differently."""
-    return replay.first_change(problem, [probe.call(problem) for probe in probes])
+    return replay.first_change(problem, [_call(problem, probe) for probe in probes])
+
+
+def _call(problem: Problem, probe: dict[str, Any]) -> Call:
+    key = settings.key(probe["u"])
+    return Call(**probe)._replace(u=settings.controls(problem, {key})[key])

@@ -3,8 +3,8 @@
 import os
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -13,10 +13,12 @@ import pandas as pd
 
 from fleetopt import checks
 from fleetopt.experiments import continuing, identity
-from fleetopt.experiments.parallel import Row, Task, Trial, TrialError, finished_rows, number_of
-from fleetopt.experiments.store import COLUMNS, Store, StoreError, cells
+from fleetopt.experiments.parallel import Row, finished_rows
+from fleetopt.experiments.store import COLUMNS, Store, line
 from fleetopt.problem import Problem
 from fleetopt.replay import CURE
+from fleetopt.running import settings
+from fleetopt.running.folder import StoreError
 from fleetopt.running.progress import bar as progress_bar
 from fleetopt.running.workers import Workers
 from fleetopt.solver import Method, check_terms, method_named, solve, start
@@ -25,11 +27,6 @@ MAX_TRIALS = 10_000_000
 UNSTEADY = (
     "the model does not repeat itself: {}. Its trials cannot be reproduced, may be copies of each other, "
     f"and cannot be added to in a folder. {CURE}"
-)
-TWO_VERSIONS = (
-    "{folder} holds trials from fleetopt {version} ({count:,} of those asked for), which this run may not "
-    "repeat, as the search or a package has changed. They are kept; when trials are added, "
-    'experiment.json lists the old ones under "earlier". To measure one version alone, use a new folder'
 )
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -108,64 +105,60 @@ def run_trials(
     trials, seed = checks.whole("trials", trials, 1, MAX_TRIALS), checks.whole("seed", seed, 0)
     jobs, wait = checks.workers(jobs, client, wait)
     start(problem, chosen, seed, **terms)  # what the method refuses is bad input, and no failed trial
-    trial = partial(_solve_once, plan, terms)
     rows: dict[int, Row] = {}
-    earlier = None
     with ExitStack() as stack:
         workers = stack.enter_context(Workers(jobs, client, wait, quiet=progress is False))
-        store = None if out is None else Store(out)
-        if store:
-            store.ask(problem, chosen, {"seed": seed, **terms}, planned)
-            stack.enter_context(store.claimed(stacklevel=5))
-            rows = store.rows(problem)
-            earlier = continuing.check(store, rows, workers, partial(_replay, trial, seed, workers, rows))
-            if earlier and (kept := sum(number < trials for number in earlier.trials)):
-                notice = TWO_VERSIONS.format(count=kept, version=earlier.version, folder=store.folder)
-                warnings.warn(notice, stacklevel=2)
+        run = partial(finished_rows, partial(_solve_once, plan, terms), seed, workers, lambda: _frame(rows))
+        if store := None if out is None else Store(out):
+            sitting = {"trials": trials, "cluster": client is not None, "planned": planned}
+            stored = stack.enter_context(store.claimed(problem, chosen, {"seed": seed, **terms}, sitting, 5))
+            continuing.check_settings(store, stored, problem)
+            if rows := store.rows(settings.choices(problem)):
+                continuing.check_trials(store, problem, rows, trials, workers, run)
 
         missing, begun = [number for number in range(trials) if number not in rows], False
-        # Whichever trial ends first must bring probes, so each is asked for them until one has ended.
-        tasks = ((number, not begun) for number in missing)
         bar = stack.enter_context(progress_bar(progress, total=len(missing), unit="trial"))
-        arriving = stack.enter_context(
-            _arriving(trial, tasks if missing else None, seed, workers, rows, _frame)
-        )
-        for row in arriving:
+        # Whichever trial ends first must bring probes, so each is asked for them until one has ended.
+        for row in run((number, not begun) for number in missing):
             probes, unsteady = row.pop("probes", ([], None))
-            if not begun and unsteady:
+            if unsteady and not begun:
                 warnings.warn(UNSTEADY.format(unsteady), stacklevel=2)
-            if not begun and store:  # only now, so that a run that cannot start leaves no mark
-                store.begin_trials({"trials": trials, "cluster": client is not None}, probes, earlier)
-                store.rewrite(rows)
             if store:
-                store.append(cells(row))
+                store.manifest["probes"] = store.manifest.get("probes") or probes
+                store.add(line(row))
             rows[row["trial"]], begun = row, True
             bar.update()
         if store:
-            store.rewrite(rows)
-    return _frame(rows[number] for number in range(trials))
+            store.sort(rows)
+    return _frame({number: rows[number] for number in range(trials)})
 
 
-def repeat(trial: Trial, trials: int, seed: int, jobs: int | None = None) -> pd.DataFrame:
+def repeat(
+    trial: Callable[[np.random.Generator], Row], trials: int, seed: int, jobs: int | None = None
+) -> pd.DataFrame:
     """Run ``trial(rng)``, which returns a row as a dict, on the streams and workers of `run_trials`."""
     trials = checks.whole("trials", trials, 1, MAX_TRIALS)
     rows: dict[int, Row] = {}
+
+    def table() -> pd.DataFrame:
+        return pd.DataFrame([rows[number] for number in sorted(rows)])
+
     with (
         Workers(checks.workers(jobs, None, checks.WAIT)[0], None) as workers,
         progress_bar(None, total=trials, unit="trial") as bar,
-        _arriving(trial, zip(range(trials)), seed, workers, rows, pd.DataFrame) as arriving,
     ):
-        for row in arriving:
+        for row in finished_rows(trial, seed, workers, table, zip(range(trials))):
             rows[row["trial"]] = row
             bar.update()
-    return pd.DataFrame([rows[number] for number in range(trials)])
+    return table()
 
 
 def each(work: Callable[[Item, np.random.Generator], Value], items: Sequence[Item], seed: int) -> list[Value]:
     """Run ``work(item, rng)`` with each item as one trial."""
 
-    def trial(rng: np.random.Generator) -> Row:
-        return {"value": work(items[number_of(rng)], rng)}
+    def trial(rng: Any) -> Row:
+        (number,) = rng.bit_generator.seed_seq.spawn_key
+        return {"value": work(items[number], rng)}
 
     return list(repeat(trial, len(items), seed)["value"])
 
@@ -173,10 +166,10 @@ def each(work: Callable[[Item, np.random.Generator], Value], items: Sequence[Ite
 def load_trials(folder: str | os.PathLike[str]) -> pd.DataFrame:
     """Read the trials in a folder, finished or not. ``frame.attrs`` holds its experiment.json."""
     store = Store(folder)
-    if (manifest := store.manifest()) is None:
+    if not store.manifest:
         raise StoreError(f"{folder} holds no experiment.json")
-    frame = _frame(row for _, row in sorted(store.rows().items()))
-    frame.attrs.update(manifest)
+    frame = _frame(store.rows())
+    frame.attrs.update(store.manifest)
     return frame
 
 
@@ -197,32 +190,6 @@ def _solve_once(plan: Planned, terms: dict[str, Any], rng: np.random.Generator, 
     return row
 
 
-@contextmanager
-def _arriving(
-    trial: Callable[..., Row],
-    tasks: Iterable[Task] | None,
-    seed: int,
-    workers: Workers,
-    rows: dict[int, Row],
-    tabulate: Callable[[list[Row]], pd.DataFrame],
-) -> Iterator[Iterable[Row]]:
-    """Rows as they finish. If one fails, the error carries those that have been put in `rows`."""
-    if tasks is None:  # so that no worker is started for nothing
-        yield ()
-        return
-    try:
-        with closing(finished_rows(trial, tasks, seed, workers)) as arriving:
-            yield arriving
-    except TrialError as error:
-        error.finished = tabulate([rows[number] for number in sorted(rows)])
-        raise
-
-
-def _replay(trial: Trial, seed: int, workers: Workers, rows: dict[int, Row], numbers: list[int]) -> list[Row]:
-    with _arriving(trial, zip(numbers) if numbers else None, seed, workers, rows, _frame) as arriving:
-        return sorted(arriving, key=lambda row: row["trial"])
-
-
-def _frame(rows: Iterable[Row]) -> pd.DataFrame:
-    frame = pd.DataFrame(list(rows), columns=list(COLUMNS)).astype({"b": "Int64"})
+def _frame(rows: dict[int, Row]) -> pd.DataFrame:
+    frame = pd.DataFrame([rows[number] for number in sorted(rows)], columns=COLUMNS).astype({"b": "Int64"})
     return frame if frame["u"].notna().any() else frame.astype({"u": float})

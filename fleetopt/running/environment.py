@@ -4,6 +4,7 @@ import functools
 import hashlib
 import os
 import platform
+import re
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 from fleetopt.version import __version__
 
 PACKAGE = Path(__file__).parent.parent
+CPU_INFO = Path("/proc/cpuinfo")
 
 
 @functools.cache
@@ -25,12 +27,7 @@ def environment(
     packages: tuple[str, ...] = ("fleetopt", "numpy", "scipy", "numba", "joblib"),
 ) -> dict[str, Any]:
     """The digest of the code, the versions of these packages, and the hardware."""
-    processor = platform.processor() or platform.machine()
-    if (info := Path("/proc/cpuinfo")).exists():
-        models = [
-            line.partition(":")[2].strip() for line in info.read_text().splitlines() if "model name" in line
-        ]
-        processor = models[0] if models else processor
+    named = CPU_INFO.exists() and re.search(r"model name\s*:\s*(.*\S)", CPU_INFO.read_text())
     return {
         "code": code_digest(),
         "versions": {
@@ -39,7 +36,7 @@ def environment(
         },
         "hardware": {
             "system": f"{platform.system()} {platform.machine()}",
-            "processor": processor,
+            "processor": named[1] if named else platform.processor() or platform.machine(),
             "cores": os.cpu_count(),
         },
     }

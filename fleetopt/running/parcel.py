@@ -8,8 +8,9 @@ import traceback
 import uuid
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import dataclass
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import cloudpickle
 import numpy as np
@@ -25,11 +26,36 @@ GLOBAL_GENERATORS = [(random, "_inst"), (np.random, "mtrand._rand")]
 _thread = threading.local()
 
 
-class Failure(NamedTuple):
-    """An exception on its way back from a worker."""
+class WorkerLost(RuntimeError):
+    """A worker's process died, or the connection to it did."""
 
+    def __init__(self, cause: BaseException) -> None:
+        super().__init__(f"a worker was lost ({type(cause).__name__})")
+
+
+@dataclass(eq=False)
+class Failed(Exception):
+    """Work on `item` raised `error`."""
+
+    item: Any
     error: Exception
     traceback: str
+
+    def __reduce__(self) -> Any:
+        """Many errors with their own constructor do not survive the way back from a worker."""
+        try:
+            error = pickle.loads(cloudpickle.dumps(self.error))
+        except Exception:
+            error = RuntimeError(summary(self.error))
+        return Failed, (self.item, error, self.traceback)
+
+
+def attempt(work: Callable[[Any], Any], item: Any) -> Any:
+    """The item with its outcome, or else a `Failed`."""
+    try:
+        return item, work(item)
+    except Exception as error:
+        return Failed(item, error, traceback.format_exc())
 
 
 class Parcel:
@@ -50,14 +76,10 @@ class Parcel:
         parts = [pickler.file.getbuffer(), *(each.raw() for each in pickler.buffers)]
         self.parts = [np.frombuffer(part, np.uint8) for part in parts]
 
-    def attempt(self, item: Any) -> tuple[Any, Any]:
-        """Return the item with its outcome, which is a `Failure` if it raised."""
-        try:
-            if getattr(_thread, "key", None) != self.key:
-                _thread.copy, _thread.turns, _thread.key = _Copy(self), turns_for(self.key), self.key
-            return item, _thread.turns.run(_thread.copy, item)
-        except Exception as error:
-            return item, Failure(_portable(error), traceback.format_exc())
+    def __call__(self, item: Any) -> Any:
+        if getattr(_thread, "key", None) != self.key:
+            _thread.copy, _thread.key = _Copy(self), self.key
+        return turns_for(self.key).run(_thread.copy, item)
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -118,15 +140,6 @@ class _Copy:
                 )
             self.generators = ()
         return value
-
-
-def _portable(error: Exception) -> Exception:
-    """The error itself, if it survives the way back; many with their own constructor do not."""
-    try:
-        pickle.loads(cloudpickle.dumps(error))
-    except Exception:
-        return RuntimeError(summary(error))
-    return error
 
 
 def summary(error: BaseException) -> str:

@@ -18,10 +18,9 @@ ABSENT = "not given"
 
 def of_question(problem: Problem, method: Any) -> dict[str, Any]:
     """A function goes by its values in the middle of the range, to digits on which all machines agree."""
-    names, b = ("resources", "control", "limit", "seek", "warm_up", "bounds"), sum(problem.resources) // 2
-    found = {name: getattr(problem, name) for name in names}
-    if isinstance(problem.control, Choices):
-        found["control"] = {"choices": list(map(written, choices(problem).values()))}
+    found, b = problem._terms, sum(problem.resources) // 2
+    if listed := choices(problem):
+        found["control"] = {"choices": list(map(written, listed.values()))}
     shares = (0.2, 0.5, 0.9) if problem.control else (0.5,)
     costs = problem.cost and [_rounded(problem.cost(u, b)) for u in spread(problem, shares)]
     found |= {"kind": problem._kind, "has_gradient": problem.gradient is not None, "cost": costs}
@@ -71,9 +70,9 @@ def value_of(text: str) -> Any:
 
 
 def choices(problem: Problem) -> dict[str, Any]:
-    """A problem's `Choices`, by their `key`."""
-    found = {key(u): u for u in problem.control.values}
-    if len(found) < len(problem.control.values):
+    """A problem's `Choices`, if it has any, by their `key`."""
+    values = getattr(problem.control, "values", ())
+    if len(found := {key(u): u for u in values}) < len(values):
         raise ValueError(
             "a folder cannot tell some of these Choices apart; give the model their names instead"
         )
@@ -82,10 +81,8 @@ def choices(problem: Problem) -> dict[str, Any]:
 
 def controls(problem: Problem, keys: set[str]) -> dict[str, Any]:
     """The control that each `key` stands for, as the model gets it, if it is of this problem's form."""
-    if isinstance(problem.control, Choices):
-        return choices(problem)
-    if problem.control is None:
-        return {"null": None}
+    if not isinstance(problem.control, tuple):
+        return choices(problem) or {"null": None}
     found = {text: np.array(json.loads(text), object) for text in keys}
     return {
         text: u.astype(float) if u.ndim else u.item()
@@ -95,36 +92,31 @@ def controls(problem: Problem, keys: set[str]) -> dict[str, Any]:
 
 
 def describe(value: Any) -> Any:
-    """Settings as JSON, with the name of each class."""
+    """Settings as strict JSON, with the name of each class."""
+    return json.loads(json.dumps(value, default=_record), parse_constant=lambda name: repr(float(name)))
+
+
+def _record(value: Any) -> Any:
     if isinstance(value, np.generic | np.ndarray):
-        value = value.tolist()
-    if isinstance(value, float) and not np.isfinite(value):
-        return repr(value)
-    if value is None or isinstance(value, bool | int | float | str):
-        return value
-    if isinstance(value, list | tuple):
-        return [describe(item) for item in value]
-    if isinstance(value, Mapping) or hasattr(type(value), "model_fields"):
-        return {str(key): describe(item) for key, item in dict(value).items()}
-    fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
+        return value.tolist()
+    if hasattr(type(value), "model_fields") or isinstance(value, Mapping):
+        return dict(value)
     name = f"{type(value).__module__.partition('.')[0]}.{type(value).__name__}"
-    return {"type": name, **{field.name: describe(getattr(value, field.name)) for field in fields}}
+    return {"type": name, **{field.name: getattr(value, field.name) for field in _fields(value)}}
 
 
-def upgraded(stored: dict[str, Any], method: Any) -> dict[str, Any]:
-    """A stored question, whose method has the fields that its class has now."""
-    return stored | {"method": _with_fields(stored.get("method"), method)}
+def _fields(value: Any) -> Any:
+    return dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
 
 
-def _with_fields(stored: Any, method: Any) -> Any:
-    """A field that the record lacks was at its default."""
-    if not (isinstance(stored, dict) and dataclasses.is_dataclass(method)):
+def upgraded(stored: Any, method: Any) -> Any:
+    """The record of a method, with the fields that its class has now. One that it lacks was at its default."""
+    if not (isinstance(stored, dict) and _fields(method)):
         return stored
-    now = {"type": stored.get("type")}
-    for field in dataclasses.fields(method):
-        before = stored.get(field.name, describe(field.default))
-        now[field.name] = _with_fields(before, getattr(method, field.name))
-    return now
+    return {"type": stored.get("type")} | {
+        field.name: upgraded(stored.get(field.name, describe(field.default)), getattr(method, field.name))
+        for field in _fields(method)
+    }
 
 
 def first_difference(stored: Any, asked: Any, path: str = "") -> str | None:

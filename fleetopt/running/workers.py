@@ -4,27 +4,20 @@ import os
 import signal
 import threading
 import time
-import traceback
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import ExitStack, closing
-from itertools import takewhile
+from contextlib import ExitStack
+from functools import lru_cache
+from itertools import chain, takewhile
 from typing import Any
 
 import joblib
 from joblib.parallel import LokyBackend
 
 from fleetopt import checks
-from fleetopt.running.cluster import Cluster, WorkerLost
-from fleetopt.running.parcel import Failure, Parcel
-
-
-class Failed(Exception):
-    """Work on `item` raised `error`. Of several such items, it is the least."""
-
-    def __init__(self, item: Any, failure: Failure) -> None:
-        self.item, self.error, self.traceback = item, *failure
+from fleetopt.running.parcel import Failed as Failed
+from fleetopt.running.parcel import Parcel, WorkerLost, attempt
 
 
 class _Local(LokyBackend):  # type: ignore[misc]
@@ -50,43 +43,49 @@ class Workers(ExitStack):
     ) -> None:
         super().__init__()
         self.jobs, self.singly = jobs or joblib.cpu_count(), singly
-        self.cluster = None if client is None else self.enter_context(Cluster(client, wait, quiet))
-        self.here = client is None and self.jobs == 1
+        self.check_time: Callable[[], None] = lambda: None  # raises if a search may wait no longer
+        self.packed = lru_cache(1)(Parcel)
         self.parallel: Any = None
-        self.packed: tuple[Any, Parcel] | None = None
+        self.cluster = None
+        if client is not None:
+            try:
+                from fleetopt.running.cluster import Cluster
+            except ImportError:
+                raise ValueError('a cluster needs the dask extra: pip install ".[dask]"') from None
+            self.cluster = self.enter_context(Cluster(client, wait, quiet))
 
-    def map(self, work: Callable[[Any], Any], items: Iterable[Any]) -> Generator[tuple[Any, Any], None, None]:
-        """Yield (item, outcome) as each ends. After a failure, work under way still ends and no more begins."""
-        failures: list[tuple[Any, Failure]] = []
-        with closing(self._outcomes(work, takewhile(lambda _: not failures, items))) as outcomes:
-            for item, outcome in outcomes:
-                if isinstance(outcome, Failure):
-                    failures.append((item, outcome))
-                else:
-                    yield item, outcome
+    def map(self, work: Callable[[Any], Any], items: Iterable[Any]) -> Generator[Any, None, None]:
+        """Yield (item, outcome) as each ends. A loop that is left early drops the work that is under way.
+
+        After a failure, that work still ends and no more begins. Then the least item's `Failed` is raised.
+        """
+        failures: list[Failed] = []
+        items = takewhile(lambda _: not failures, items)
+        if (first := next(items, None)) is None:
+            return
+        for outcome in self._outcomes(work, chain([first], items)):
+            if isinstance(outcome, Failed):
+                failures.append(outcome)
+            else:
+                yield outcome
         if failures:
-            raise Failed(*min(failures, key=lambda pair: pair[0]))
+            raise min(failures, key=lambda failed: failed.item)
 
-    def share(
-        self, work: Callable[[Any], Any], items: Iterable[Any]
-    ) -> Generator[tuple[Any, Any], None, None]:
-        """As `map`, but a failure is raised as it would be on one core. With no items, no worker starts."""
+    def share(self, work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
+        """As `map`, but a failure is raised as it would be on one core."""
         try:
-            if items := list(items):
-                yield from self.map(work, items)
+            yield from self.map(work, items)
         except Failed as failed:
             raise failed.error from RuntimeError(f"in a worker:\n{failed.traceback}")
 
-    def _outcomes(self, work: Callable[[Any], Any], items: Iterator[Any]) -> Generator[Any, None, None]:
-        if self.here:
-            yield from (_attempt(work, item) for item in items)
-            return
-        if self.packed is None or self.packed[0] is not work:
-            self.packed = work, Parcel(work)
-        parcel = self.packed[1]
+    def _outcomes(self, work: Callable[[Any], Any], items: Iterator[Any]) -> Iterator[Any]:
         if self.cluster:
-            yield from self.cluster.outcomes(parcel, items, self.singly)
-            return
+            return self.cluster.outcomes(self.packed(work), items, self.singly, self.check_time)
+        if self.jobs == 1:
+            return (attempt(work, item) for item in items)
+        return self._on_cores(self.packed(work), items)
+
+    def _on_cores(self, parcel: Parcel, items: Iterator[Any]) -> Iterator[Any]:
         self.parallel = self.parallel or self.enter_context(
             joblib.Parallel(
                 self.jobs,
@@ -96,7 +95,7 @@ class Workers(ExitStack):
                 mmap_mode="c",  # large arrays are shared until they are written to
             )
         )
-        arriving = self.parallel(joblib.delayed(Parcel.attempt)(parcel, item) for item in items)
+        arriving = self.parallel(joblib.delayed(attempt)(parcel, item) for item in items)
         try:
             for outcome in arriving:  # noqa: UP028 (yield from would close it outside the filter below)
                 yield outcome
@@ -105,13 +104,6 @@ class Workers(ExitStack):
         finally:
             with warnings.catch_warnings(action="ignore"):  # joblib remarks on the tasks that it drops
                 arriving.close()
-
-
-def _attempt(work: Callable[[Any], Any], item: Any) -> tuple[Any, Any]:
-    try:
-        return item, work(item)
-    except Exception as error:
-        return item, Failure(error, traceback.format_exc())
 
 
 def _serve(parent: int) -> None:

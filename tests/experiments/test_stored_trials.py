@@ -53,14 +53,22 @@ RELEASED = {  # the problem, another model, and the terms
 }
 
 
-def released(name, tmp_path):
-    return shutil.copytree(ROOT / "tests" / "release-0.2" / f"trials-{name}", tmp_path / name)
+RELEASED_0_3 = {
+    "paper": RELEASED["paper"],
+    "choices": (released_models.ward, lambda: released_models.ward(10.5), {}),
+}
 
 
-@pytest.mark.parametrize("name", RELEASED)
-def test_trials_of_release_0_2_are_kept_marked_and_added_to_by_the_same_model_only(tmp_path, name):
-    problem, other, terms = RELEASED[name]
-    out, terms = released(name, tmp_path), {"jobs": 1, **terms}
+def released(name, tmp_path, release="0.2"):
+    return shutil.copytree(ROOT / "tests" / f"release-{release}" / f"trials-{name}", tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("release", "name"), [*(("0.2", name) for name in RELEASED), *(("0.3", name) for name in RELEASED_0_3)]
+)
+def test_trials_of_a_release_are_kept_marked_and_added_to_by_the_same_model_only(tmp_path, release, name):
+    problem, other, terms = (RELEASED if release == "0.2" else RELEASED_0_3)[name]
+    out, terms = released(name, tmp_path, release), {"jobs": 1, **terms}
     count = len(before := load_trials(out))
     with pytest.raises(StoreError, match="different experiment"):
         run_trials(other(), trials=count + 1, out=out, **terms)
@@ -69,7 +77,7 @@ def test_trials_of_release_0_2_are_kept_marked_and_added_to_by_the_same_model_on
     assert (len(frame), frame[:count].equals(before)) == (count + 1, True)
     if earlier := load_trials(out).attrs.get("earlier"):
         assert earlier == {
-            "fleetopt": "0.1.0 and 0.2.0" if "0.1" in name else "0.2.0",
+            "fleetopt": "0.1.0 and 0.2.0" if "0.1" in name else f"{release}.0",
             "trials": [[0, count - 1]],
         }
         assert f"trials from fleetopt {earlier['fleetopt']} ({count} of" in str(caught[0].message)
@@ -96,7 +104,9 @@ def test_a_settings_class_may_gain_and_lose_fields():
     del stored["method"]["gained"]
 
     def difference(now):
-        return settings.first_difference(settings.upgraded(stored, now), {"method": settings.describe(now)})
+        return settings.first_difference(
+            settings.upgraded(stored["method"], now), settings.describe(now), "method"
+        )
 
     assert difference(Settings()) is None
     assert "method.gained is 2 there and 5 here" in difference(Settings(gained=5))
@@ -112,7 +122,7 @@ def test_a_routes_trials_outlive_a_change_in_how_it_is_simulated(tmp_path):
         assert len(run_trials(route(), "golden/bisection", 4, out=out, jobs=1, **SHORT)) == 4
 
 
-@pytest.mark.parametrize("folder", [None, "release-0.2/trials-route"])
+@pytest.mark.parametrize("folder", [None, "release-0.2/trials-route", "release-0.3/trials-route"])
 def test_the_command_on_a_route_makes_the_search_of_solve_also_in_an_old_folder(tmp_path, folder, three_lots):
     if folder:
         shutil.copytree(ROOT / "tests" / folder, tmp_path, dirs_exist_ok=True)
@@ -121,7 +131,8 @@ def test_the_command_on_a_route_makes_the_search_of_solve_also_in_an_old_folder(
     result, _ = search(three_lots, budget=50_000, rng=np.random.SeedSequence(0, spawn_key=(4,)))
     frame = load_trials(tmp_path)
     assert tuple(frame.loc[4, ["b", "u", "observations"]]) == (result.b, result.u, result.observations)
-    assert frame.attrs.get("earlier") == (folder and {"fleetopt": "0.2.0", "trials": [[0, 2]]})
+    if "0.3" not in str(folder):  # whose trials are marked only if this version's search differs
+        assert frame.attrs.get("earlier") == (folder and {"fleetopt": "0.2.0", "trials": [[0, 2]]})
 
 
 class Rule(enum.Enum):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fleetopt import Choices, Golden, Gradient, Problem, Ratio, run_trials, solve
-from fleetopt.sampling import SimulatorError
+from fleetopt.outputs import SimulatorError
 from fleetopt.solver import PAPER_METHODS
 
 each_method = pytest.mark.parametrize("name", PAPER_METHODS)

@@ -62,7 +62,7 @@ def drawn(problem, out, draws, seed=0, sampler=None):
     """The columns of some draws (u, b, n), made as a search with this folder would make them."""
     sampler = sampler or Sampler(problem, np.random.default_rng(seed))
     folder = (SavedReplications if sampler.seeds else SavedCalls)(out)
-    with folder.opened(sampler, METHODS["certified"], {"draws": repr(draws)}, {"entropy": None}):
+    with folder.opened(sampler, METHODS["certified"], {"draws": repr(draws)}, {}):
         return [Run(sampler, b).observe(u, n) for u, b, n in draws]
 
 
@@ -297,6 +297,32 @@ def test_every_run_of_a_folder_of_release_0_2_is_served(tmp_path, name):
     found = drawn(problem, out, [(*point, len(runs)) for point, runs in stored.items()], seed)
     assert [columns[0].values.tolist() for columns in found] == list(stored.values())
     assert len(made) <= COARSE_CHECKS
+
+
+def test_every_run_of_release_0_3_is_served_with_its_choices_ratios_and_unlimited_measure(tmp_path):
+    out = shutil.copytree(ROOT / "tests" / "release-0.3" / "search-choices", tmp_path / "out")
+    stored, choices = {}, {"first come": "first come", '"12"': "12", "[1, 2]": (1, 2)}
+    for u, b, _, value in list(csv.reader((out / "replications.csv").read_text().splitlines()))[1:]:
+        stored.setdefault((choices[u], int(b)), []).append(json.loads(value))
+    draws = [(*point, len(runs)) for point, runs in stored.items()]
+    with pytest.raises(StoreError, match="and now gives"):
+        drawn(released_models.ward(13, overtime=9), out, draws)
+    found = drawn(released_models.ward(overtime=9), out, draws)
+    for (late, overtime), runs in zip(found, stored.values(), strict=True):
+        assert np.transpose(late[:2]).tolist() == [run["late"] for run in runs]
+        assert overtime.values.tolist() == [run["overtime"] for run in runs]
+    assert solve(released_models.ward(), out=out).b == 4
+
+
+def test_every_call_of_release_0_3_is_served_and_those_of_its_second_question_too(tmp_path):
+    out, stored = shutil.copytree(ROOT / "tests" / "release-0.3" / "search-calls", tmp_path / "out"), {}
+    for call in map(json.loads, (out / "calls.jsonl").read_text().splitlines()):
+        stored.setdefault((tuple(call["u"]), call["b"]), []).extend(run["lost"][0] for run in call["values"])
+    draws = [(np.array(u), b, len(runs)) for (u, b), runs in stored.items()]
+    with pytest.raises(StoreError, match="and now gives"):
+        drawn(released_models.shelf(11), out, draws)
+    assert values(released_models.shelf(), out, draws) == list(stored.values())
+    assert solve(released_models.shelf(), fleetopt.Certified(grid=2), out=out).b == 3
 
 
 def test_a_gradient_search_of_release_0_2_goes_on_as_if_never_stopped(tmp_path):
