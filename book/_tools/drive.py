@@ -10,10 +10,8 @@ from urllib.parse import urlencode
 
 from playwright.sync_api import Browser, Dialog, Error, Locator, Page, Route
 
-from fleetopt.study import browser as tasks
-from fleetopt.study.browser.table import MAX_TRIALS, RULES
-
-from . import serve
+from . import serve, tryit
+from .tryit.table import MAX_TRIALS, RULES
 
 PATIENCE = 240_000  # milliseconds for Python to start and answer, on a busy machine
 TRIALS = "3"  # of each method: the total of their observations would show a single differing step
@@ -188,7 +186,7 @@ def _as_native(form: Locator) -> Iterator[str]:
         "form => ({...Object.fromEntries(new FormData(form)), least: fleetoptBuild.least})"
     )
     messages: list[Any] = []
-    list(tasks.run(form.get_attribute("data-task") or "", json.dumps(settings), messages.append))
+    list(tryit.run(form.get_attribute("data-task") or "", json.dumps(settings), messages.append))
     last = {key: value for message in messages for key, value in json.loads(message).items()}
     native = [*(row["cells"] for row in last.get("rows", [])), *last.get("evidence", [])]
     _run(form)

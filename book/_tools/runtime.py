@@ -108,10 +108,11 @@ def _matches(file: Path, pin: Pin) -> bool:
 
 
 def _package() -> bytes:
-    """The source of the very package that ran the chapters. Its bytes depend on that source alone."""
-    root, packed = Path(fleetopt.__file__).parent, io.BytesIO()
+    """The source of the very package that ran the chapters, and of the page's tasks. Its bytes depend on no more."""
+    packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
-        for file in sorted(root.rglob("*.py")):
-            entry = zipfile.ZipInfo(file.relative_to(root.parent).as_posix())
-            archive.writestr(entry, file.read_bytes(), zipfile.ZIP_DEFLATED)
+        for root in (Path(fleetopt.__file__).parent, Path(__file__).with_name("tryit")):
+            for file in sorted(root.rglob("*.py")):
+                entry = zipfile.ZipInfo(file.relative_to(root.parent).as_posix())
+                archive.writestr(entry, file.read_bytes(), zipfile.ZIP_DEFLATED)
     return packed.getvalue()

@@ -1,4 +1,4 @@
-// Runs fleetopt.study.browser in Pyodide, off the page's thread. Every file comes from this site.
+// Runs book/_tools/tryit in Pyodide, off the page's thread. Every file comes from this site.
 import { download, DownloadFailed } from "./download.mjs";
 
 const runtime = new URL("runtime/", import.meta.url).href;
@@ -40,7 +40,7 @@ async function load(build) {
   python.runPython("import time; time.thread_time = time.perf_counter"); // Pyodide lacks it, and has one thread
   // `from fleetopt import *` then leaves out the names that need other libraries.
   python.runPython("import fleetopt; fleetopt.__all__ = [name for name in fleetopt.__all__ if name in vars(fleetopt)]");
-  return python.pyimport("fleetopt.study.browser");
+  return python.pyimport("tryit");
 }
 
 async function run({ task, settings, build }) {

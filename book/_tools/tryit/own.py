@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from types import ModuleType
 
 from fleetopt import Problem, Result, checks, solve, writeup
-from fleetopt.study.browser.form import Form
+
+from .form import Form
 
 CODE = "<your code>"  # its file name in a traceback
 MODULE = "your_code"

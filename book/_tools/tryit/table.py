@@ -8,8 +8,9 @@ import numpy as np
 from fleetopt import Result, checks, paper_problem, solve
 from fleetopt.solver import PAPER_METHODS
 from fleetopt.study import published, script
-from fleetopt.study.browser import intervals
-from fleetopt.study.browser.form import Form
+
+from . import intervals
+from .form import Form
 
 Trial = Callable[[str, np.random.Generator], Result | script.Trial]
 

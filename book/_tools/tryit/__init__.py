@@ -1,6 +1,7 @@
 """What the "Try it" page runs in the reader's browser, where there is numpy and no other library.
 
 A task takes the page's settings as text, and sends it messages. It yields wherever it can be stopped.
+The other half of the page is in ../web/try, and `runtime.bundle` ships this folder beside the package.
 """
 
 import json
@@ -8,8 +9,8 @@ import sys
 import traceback
 from collections.abc import Callable, Iterator
 
-from fleetopt.study.browser import own, table
-from fleetopt.study.browser.form import Form
+from . import own, table
+from .form import Form
 
 TASKS = {"table": table.fill, "solve": own.solve_code}
 

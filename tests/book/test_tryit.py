@@ -12,10 +12,10 @@ from conftest import ROOT
 from scipy import optimize, stats
 
 import fleetopt
+from book._tools import runtime, tryit
+from book._tools.tryit import form, intervals, own, table
 from fleetopt.models import paper
 from fleetopt.solver import METHODS
-from fleetopt.study import browser
-from fleetopt.study.browser import form, intervals, own, table
 
 PAGE = (ROOT / "book" / "try.md").read_text(encoding="utf-8")
 EXAMPLE = html.unescape(re.search(r"(?s)<textarea[^>]*>\n(.*)</textarea>", PAGE)[1])
@@ -31,7 +31,7 @@ def reports(task, **changes):
     """What the page is told, from its own first values but for the changes."""
     settings = FIELDS | {name: str(value) for name, value in changes.items()}
     settings["least"], messages = float(paper.risk(paper.best_control(), 0)), []
-    list(browser.run(task, json.dumps(settings), messages.append))
+    list(tryit.run(task, json.dumps(settings), messages.append))
     return [json.loads(message) for message in messages]
 
 
@@ -182,14 +182,16 @@ def test_an_error_comes_back_as_text_without_our_own_frames(task, changes, words
     assert ".py" not in error
 
 
-def test_it_needs_no_library_but_numpy():
+def test_the_shipped_source_needs_no_library_but_numpy(tmp_path):
+    (source := tmp_path / "source.zip").write_bytes(runtime._package())
     settings = json.dumps(FIELDS | {"trials": "1", "least": 2.24, "budget": "20000"})
     program = f"""
 import sys
+sys.path.insert(0, {str(source)!r})
 sys.modules.update(dict.fromkeys("scipy numba pandas matplotlib pydantic joblib tqdm filelock IPython".split()))
-from fleetopt.study import browser
-for task in browser.TASKS:
-    list(browser.run(task, {settings!r}, print))
+import tryit
+for task in tryit.TASKS:
+    list(tryit.run(task, {settings!r}, print))
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
