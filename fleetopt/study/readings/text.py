@@ -49,7 +49,8 @@ def sampled(share: float, b: int, run: Run) -> Point:
     """The point at a share of the range of u, after one more batch, or after its first few if it is new."""
     key = (float(round(share * 1e12)), b)  # different paths reach one point with different rounding
     point = run.points[key] if key in run.points else UNSEEN  # noqa: SIM401 (get compiles slowly)
-    for _ in range(1 if point.count else 2 if run.terms.printed else run.terms.min_batches):
+    first_batches = 2 if run.terms.printed else run.terms.min_batches
+    for _ in range(1 if point.count else first_batches):
         point = extended(point, LOW + share * SPAN, b, run.terms.batch_size, run)
     run.points[key] = point
     return point
@@ -92,9 +93,8 @@ def golden(b: int, halvings: int, run: Run) -> bool:
         shares[k] = left + PHI * (right - left) if k else right - PHI * (right - left)
         if passes_after_sampling(k) and not printed:
             return True
-    shares[0] = (
-        0.0 if left == 0 else right
-    )  # the package also tries an end of the range that is still in the bracket
+    # The package also tries an end of the range, if one is still in the bracket.
+    shares[0] = 0.0 if left == 0 else right
     return not printed and shares[0] in (0.0, 1.0) and passes_after_sampling(0)
 
 
