@@ -20,15 +20,9 @@ SOURCES = hashlib.sha256(
 # time. It never meets a NaN. No flag here lets the compiler reorder or fuse arithmetic.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"nnan", "nsz"}, "_nrt": False}
 
-
-def inlined(function: Function) -> Function:
-    """Compile a function into each compiled function that calls it."""
-    return cast(Function, njit(forceinline=True, **OPTIONS)(function))
-
-
-def called(function: Function) -> Function:
-    """Compile a function that compiled functions seldom call."""
-    return cast(Function, njit(**OPTIONS)(function))
+# Decorators: for a function that is compiled into each of its callers, and for one that they seldom call.
+inlined: Callable[[Function], Function] = njit(forceinline=True, **OPTIONS)
+called: Callable[[Function], Function] = njit(**OPTIONS)
 
 
 class _Cache(FunctionCache):
@@ -56,7 +50,7 @@ class _Cache(FunctionCache):
 
 def compiled(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code on disk if any folder will take it."""
-    return cast(Function, cached(njit(**OPTIONS)(function)))
+    return cast(Function, cached(called(function)))
 
 
 def cached(dispatcher: Any) -> Any:

@@ -162,15 +162,10 @@ def normal(stream: Word) -> tuple[float, Word]:
 
 
 @inlined
-def gamma_constants(shape: float) -> tuple[float, float]:
-    """The `d` and `c` of `gamma`, which a leg computes once for all its buses."""
+def gamma(shape: float, stream: Word) -> tuple[float, Word]:
+    """Marsaglia and Tsang's method."""
     d = (shape if shape >= 1 else shape + 1) - 1 / 3
-    return d, 1 / math.sqrt(9 * d)
-
-
-@inlined
-def gamma(shape: float, d: float, c: float, stream: Word) -> tuple[float, Word]:
-    """Marsaglia and Tsang's method, with `d` and `c` from `gamma_constants`."""
+    c = 1 / math.sqrt(9 * d)
     while True:
         x, stream = normal(stream)
         bits, stream = word(stream)
@@ -191,8 +186,7 @@ def gamma(shape: float, d: float, c: float, stream: Word) -> tuple[float, Word]:
 @called
 def erlang(shape: int, stream: Word) -> tuple[float, Word]:
     """The time of arrival number `shape` in a Poisson process of rate 1."""
-    d, c = gamma_constants(shape)
-    return gamma(shape, d, c, stream)
+    return gamma(shape, stream)
 
 
 @inlined

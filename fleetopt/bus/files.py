@@ -1,10 +1,12 @@
 """Route files: TOML as people really save it, and errors that name their place."""
 
 import codecs
+import json
 import os
 import re
 import tomllib
-from importlib import resources
+from collections.abc import Container
+from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
@@ -13,13 +15,18 @@ from fleetopt import checks
 from fleetopt.bus.route import Comments, Period, Route, Stop, Timetable, fold
 
 MAX_BYTES = 2_000_000
+EXAMPLES = Path(__file__).with_name("routes")
 TABLES = {
     "route": ("name", "return_minutes", "travel_cv", "loop_sd_minutes", "layover_minutes", "overtaking"),
     "service": ("max_wait_minutes", "on_time"),
     "bus": ("capacity", "boarding_seconds", "alighting_seconds"),
     "search": ("buses", "headway_minutes"),
 }
-TABLE_OF = {key: table for table, keys in TABLES.items() for key in keys}
+HOMES = {  # where each key belongs; of several places, the last
+    **dict.fromkeys(Stop.model_fields, "to a stop, under its [[stops]]"),
+    **dict.fromkeys(Timetable.model_fields, "under [timetable]"),
+    **{key: f"under [{table}]" for table, keys in TABLES.items() for key in keys},
+}
 LISTS: dict[str, type[Stop | Period]] = {"stops": Stop, "periods": Period}
 MARKS = {  # UTF-32 first: its mark begins with UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
@@ -45,15 +52,12 @@ class RouteError(ValueError):
 
 def example_names() -> list[str]:
     """The shipped routes."""
-    folder = resources.files("fleetopt.bus") / "routes"
-    return sorted(file.name.removesuffix(".toml") for file in folder.iterdir() if file.name.endswith(".toml"))
+    return sorted(file.stem for file in EXAMPLES.glob("*.toml"))
 
 
 def example_text(name: str) -> str:
     """The file of a shipped route."""
-    name = name.strip().lower().removesuffix(".toml")
-    checks.one_of("example", name, example_names())
-    return (resources.files("fleetopt.bus") / "routes" / f"{name}.toml").read_text(encoding="utf-8")
+    return (EXAMPLES / f"{name}.toml").read_text(encoding="utf-8")
 
 
 def load_route(source: str | os.PathLike[str]) -> Route:
@@ -84,10 +88,8 @@ def load_route(source: str | os.PathLike[str]) -> Route:
 def _decode(data: bytes) -> str:
     if len(data) > MAX_BYTES:
         raise ValueError(f"the file is over the limit of {MAX_BYTES // 10**6} MB")
-    encodings = [name for mark, name in MARKS.items() if data.startswith(mark)][:1]
-    if not encodings and 0 in data[:2]:
-        encodings = ["utf-16-le" if data[0] else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
+    detected = json.detect_encoding(data)  # by a byte-order mark, or by the zeros of the first letter
+    for encoding in [detected, "cp1252"] if detected == "utf-8" else [detected]:
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
@@ -144,50 +146,41 @@ def _key(written: str) -> str:
     return re.sub("[ -]", "_", fold(written).strip("\"'"))
 
 
-def _tidy(table: dict[str, Any], place: str) -> dict[str, Any]:
-    tidy: dict[str, Any] = {}
+def _tidy(table: Any, place: str, own: Container[str]) -> Any:
+    """A table with its keys in their plain form. A key that is not its `own` may belong to another table."""
+    if not isinstance(table, dict):
+        return table
+    tidy = {}
     for key, value in table.items():
         if (name := _key(key)) in tidy:
             raise ValueError(f"{place}: {key!r} is given twice")
+        if name in HOMES and name not in own:
+            raise ValueError(f"{place}: {name} belongs {HOMES[name]}")
         tidy[name] = value
     return tidy
 
 
-def _tidy_entry(entry: dict[str, Any], name: str, number: int) -> dict[str, Any]:
-    """A key that is added at the end of a file lands in the last stop or period: say where it belongs."""
-    tidy = _tidy(entry, place := f"{name[:-1]} {number}")
-    for key in tidy:
-        if key in TABLE_OF and key not in LISTS[name].model_fields:
-            raise ValueError(f"{place}: {key} belongs under [{TABLE_OF[key]}]")
-    return tidy
-
-
 def _flatten(document: dict[str, Any]) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
-    for name, table in _tidy(document, "at the top").items():
+    """The file's tables as the fields of a Route."""
+    fields = {}
+    for name, table in _tidy(document, "at the top", HOMES).items():
         if name in LISTS:
             fields[name] = table if not isinstance(table, list) else [
-                _tidy_entry(entry, name, number) if isinstance(entry, dict) else entry
+                _tidy(entry, f"{name[:-1]} {number}", LISTS[name].model_fields)
                 for number, entry in enumerate(table, 1)
             ]  # fmt: skip
-        elif name in TABLE_OF and not isinstance(table, dict):
-            raise ValueError(f"{name} belongs under [{TABLE_OF[name]}]")
+        elif name in HOMES and not isinstance(table, dict):
+            raise ValueError(f"{name} belongs {HOMES[name]}")
         elif name not in (*TABLES, "timetable"):
             raise ValueError(checks.unknown("table", name, [*TABLES, *LISTS, "timetable"]))
         elif not isinstance(table, dict):
             raise ValueError(f"{name} must be a table, headed [{name}]")
         elif name == "timetable":
-            fields[name] = _tidy(table, "[timetable]") or None
+            fields[name] = _tidy(table, "[timetable]", Timetable.model_fields) or None
         else:
-            for key, value in _tidy(table, f"[{name}]").items():
-                if key not in TABLE_OF and key in Stop.model_fields:
-                    raise ValueError(f"[{name}]: {key} belongs to a stop, under its [[stops]]")
-                if key not in TABLE_OF and key in Timetable.model_fields:
-                    raise ValueError(f"[{name}]: {key} belongs under [timetable]")
-                if key not in TABLE_OF:
+            for key, value in _tidy(table, f"[{name}]", TABLES[name]).items():
+                if key not in TABLES[name]:
                     raise ValueError(f"[{name}]: {checks.unknown('key', key, TABLES[name])}")
-                if TABLE_OF[key] != name:
-                    raise ValueError(f"[{name}]: {key} belongs under [{TABLE_OF[key]}]")
                 fields[key] = value
     return fields
 
@@ -211,11 +204,10 @@ def _explain_field(error: Any, fields: dict[str, Any], lines: Lines) -> str:
         cause = "is missing"
     elif error["type"] == "value_error":
         cause = str(error["ctx"]["error"])
-        place += getattr(error["ctx"]["error"], "place", ())
     else:
         rule = re.sub(r"^\w+ should", "must", error["msg"]).split(",")[0]
         cause = f"{rule}, not {error['input']!r:.60}"
-    if not place or (place == ("stops",) and cause.startswith("stop ")):
+    if not place:
         return cause
     line = next((f"line {lines[place[:end]][0]}, " for end in (3, 2, 1) if place[:end] in lines), "")
     return f"{line}{_named(place, fields)}: {cause}"
@@ -226,7 +218,7 @@ def _named(place: tuple[Any, ...], fields: dict[str, Any]) -> str:
     if table == "timetable":
         return " ".join(["[timetable]", *inner[:1]])
     if table not in LISTS:
-        return f"[{TABLE_OF[table]}] {table}"
+        return f"{HOMES[table].removeprefix('under ')} {table}"
     if not inner:
         return f"[[{table}]]"
     entry = fields[table][inner[0]]

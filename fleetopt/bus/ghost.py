@@ -12,6 +12,8 @@ from fleetopt.bus.layout import Flows, layout
 from fleetopt.bus.route import MAX_BUSES, MAX_MINUTES, Route, definition, hourly_passengers, late_limit
 from fleetopt.problem import Array, Problem
 
+NO_WINDOWS = np.zeros(0)
+
 
 class Ghost:
     """The bus model of one route.
@@ -50,33 +52,22 @@ class Ghost:
     ) -> tuple[Array, Fleet]:
         """Run `n` more windows, and return the late share of each."""
         window, late = max(u, self.flows.natural_headway(b)) * max(1, b / 20), np.zeros(n)
-        self._run(state, u, 0, window, late, rng)
+        self.run_loops(state, u, 0, rng, window, late)
         return late / (window * self.layout.rate.sum()), state
 
-    def run_loops(self, state: Fleet, u: float, loops: int, rng: np.random.Generator) -> Array:
-        """Run some loops, and return their totals by stop."""
-        return self._run(state, u, loops, 0.0, np.zeros(0), rng)
-
-    def record(self, state: Fleet, u: float, loops: int, rng: np.random.Generator) -> Array:
-        """Run until the next `loops` departures are back, and return their rows of a `traffic.Log`."""
-        rows = np.full((loops, 2 * len(self.route.stops) + 3), np.nan)
-        log = traffic.Log(int(state.traffic.checkpoint[traffic.DEPARTURES]), rows)
-        while unfinished := int(np.isnan(rows[:, -2]).sum()):
-            self._run(state, u, unfinished, 0.0, np.zeros(0), rng, log)
-        return rows
-
-    def _run(
+    def run_loops(
         self,
         state: Fleet,
         u: float,
         loops: int,
-        window: float,
-        late: Array,
         rng: np.random.Generator,
-        log: traffic.Log | None = None,
+        window: float = 0,
+        late: Array = NO_WINDOWS,
+        log: Array = traffic.NO_LOG,
     ) -> Array:
+        """Run some loops, or some windows as `kernel.run` says, and return their totals by stop."""
         totals = np.zeros((kernel.VISITS + 1, len(self.route.stops)))
-        headway, log = checks.real("headway", u, 0, MAX_MINUTES), log or traffic.NO_LOG
+        headway = checks.real("headway", u, 0, MAX_MINUTES)
         kernel.run(
             self.layout, self.destinations, state, headway, loops, float(window), late, totals, log, rng
         )

@@ -14,7 +14,7 @@ from fleetopt.bus import draws, traffic
 from fleetopt.bus.compiling import compiled, inlined
 from fleetopt.bus.draws import POISSON, POISSON_ROWS, POISSON_STEPS, Word
 from fleetopt.bus.layout import Layout
-from fleetopt.bus.traffic import LOOPS, READY, SENT, WINDOW_START, Log, Traffic
+from fleetopt.bus.traffic import LOOPS, READY, SENT, WINDOW_START, Traffic
 from fleetopt.problem import Array
 
 # Rows of the state of the stops.
@@ -210,7 +210,7 @@ def run(
     window: float,
     late_by_window: Array,
     totals: Array,
-    log: Log,
+    log: Array,
     rng: np.random.Generator,
 ) -> None:
     """Run until `loops` more loops have ended or, if `window` is positive, through `late_by_window`.

@@ -1,7 +1,7 @@
 """A route as arrays, and what follows from its average flows."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,9 +34,13 @@ class Layout(NamedTuple):
 def layout(route: Route) -> Layout:
     """The arrays that the compiled simulators read."""
     stops = route.stops
+
+    def each(key: str, *checkpoint: float) -> NDArray[Any]:
+        return np.array([getattr(stop, key) for stop in stops] + [*checkpoint])
+
     weights = np.array([[stop.destinations.get(other.name, 0.0) for other in stops] for stop in stops])
     totals = weights.sum(axis=1, keepdims=True)
-    travel = np.array([stop.travel_minutes for stop in stops] + [route.return_minutes])
+    travel, terminal = each("travel_minutes", route.return_minutes), each("terminal")
     spread = route.travel_cv * travel
     if route.loop_sd_minutes:
         spread = route.loop_sd_minutes * np.sqrt(travel / driving_minutes(route))
@@ -44,15 +48,14 @@ def layout(route: Route) -> Layout:
         if stop.travel_sd_minutes is not None:
             spread[s] = stop.travel_sd_minutes
     spread[spread <= STEADY * travel] = 0.0
-    terminal = np.array([stop.terminal for stop in stops])
     return Layout(
         travel=travel,
         spread=spread,
-        layover=np.array([stop.layover_minutes for stop in stops] + [route.layover_minutes]),
-        hold=np.array([stop.hold for stop in stops] + [True]),
-        dwell=np.array([stop.min_dwell_minutes for stop in stops]),
-        rate=np.array([stop.passengers_per_hour / 60 for stop in stops]),
-        shares=np.divide(weights, totals, out=np.zeros_like(weights), where=totals > 0),
+        layover=each("layover_minutes", route.layover_minutes),
+        hold=each("hold", True),
+        dwell=each("min_dwell_minutes"),
+        rate=each("passengers_per_hour") / 60,
+        shares=weights / np.where(totals > 0, totals, 1),
         capacity=route.capacity,
         boarding=route.boarding_seconds / 60,
         alighting=route.alighting_seconds / 60,
@@ -75,8 +78,9 @@ class Flows:
         peak = float(self.riding.max())
         self.full_headway = route.capacity / peak if peak > 0 else math.inf  # the busiest leg fills every bus
         self.work = float(arrays.rate.sum()) * (arrays.boarding + arrays.alighting)  # buses standing at stops
-        self.empty_loop = empty_loop_minutes(route)
-        self.empty_cycle = self.empty_loop + route.layover_minutes  # from one departure to the bus's next
+        self.empty_cycle = (
+            empty_loop_minutes(route) + route.layover_minutes
+        )  # from one departure to the bus's next
         # A stop serves one bus at a time, so no fleet helps where the doors alone need all of its time.
         on, off = trips.sum(axis=1) * arrays.boarding, self.alighting * arrays.alighting
         doors = np.where(arrays.terminal, np.maximum(on, off), on + off)  # a terminal has a berth for each
@@ -88,17 +92,13 @@ class Flows:
         full = self.empty_cycle + self.work * self.full_headway if self.work else self.empty_cycle
         return min(light, full / buses)
 
-    def mean_loop(self, headway: float) -> float:
-        """About the mean loop when buses leave every `headway` minutes.
+    def buses_for(self, headway: float) -> float:
+        """About the fleet that can just keep up a headway that is above 0 and does not fill the buses.
 
         It leaves out holding at stops and waiting behind other buses, and counts a minimum dwell on top of
         the time at the doors.
         """
-        return self.empty_loop + self.work * min(headway, self.full_headway)
-
-    def buses_for(self, headway: float) -> float:
-        """About the fleet that can just keep up a headway above 0, with no time to spare."""
-        return (self.mean_loop(headway) + self.route.layover_minutes) / headway
+        return self.empty_cycle / headway + self.work
 
     def headway_range(self) -> tuple[float, float]:
         """From no holding to the headway that alone breaks the promise, or 99% of the one that fills a leg.
@@ -124,4 +124,4 @@ class Flows:
             s.min_dwell_minutes for s in route.stops if s.passengers_per_hour
         )
         gap = min(self.full_headway, covered + (1 - route.on_time) * self.empty_cycle / 100) / 2
-        return 1, math.ceil(min(3 * (self.empty_cycle / gap + self.work), MAX_BUSES))
+        return 1, math.ceil(min(3 * self.buses_for(gap), MAX_BUSES))

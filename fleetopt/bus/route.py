@@ -1,9 +1,10 @@
 """A loop route, checked on construction."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Self
 
-from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from fleetopt import checks
 from fleetopt.bus.values import (
@@ -13,17 +14,18 @@ from fleetopt.bus.values import (
     Amount,
     Buses,
     Checked,
+    Interval,
     Minutes,
     Name,
-    PlacedError,
     Rate,
     Seats,
     Seconds,
     Share,
     Switch,
     TimeOfDay,
+    fault,
     fold,
-)  # fmt: skip
+)
 
 __all__ = ["MAX_BUSES", "MAX_MINUTES", "Period", "Route", "Stop", "Timetable", "fold"]
 
@@ -31,10 +33,7 @@ MAX_STOPS = 200
 MAX_PERIODS = 96  # a day in quarters of an hour
 MIN_LOOP_MINUTES = 0.01
 MAX_CV = 10  # beyond it a gamma time is nearly always 0, and no run could find its mean
-FURTHER_KEYS = {
-    "overtaking", "layover_minutes", "loop_sd_minutes", "travel_sd_minutes", "hold", "timetable", "terminal",
-    "periods",
-}  # fmt: skip
+FURTHER_KEYS = {"overtaking", "layover_minutes", "loop_sd_minutes", "travel_sd_minutes", "hold", "terminal"}
 
 
 class Stop(Checked):
@@ -72,19 +71,11 @@ class Stop(Checked):
     terminal: Switch = False
 
     @model_validator(mode="after")
-    def _is_held_one_way(self) -> Self:
+    def _is_consistent(self) -> Self:
         if self.hold and self.terminal:
             raise ValueError("a terminal already holds buses to the headway, so leave out hold")
-        return self
-
-    @model_validator(mode="after")
-    def _has_somewhere_to_go(self) -> Self:
         if self.passengers_per_hour > 0 and not sum(self.destinations.values()) > 0:
             raise ValueError("passengers arrive here, so destinations needs a stop with a weight above 0")
-        return self
-
-    @model_validator(mode="after")
-    def _spread_fits_the_leg(self) -> Self:
         if (self.travel_sd_minutes or 0) > MAX_CV * self.travel_minutes:
             raise ValueError(
                 f"travel_sd_minutes is {self.travel_sd_minutes:g}, but may be at most {MAX_CV} times "
@@ -102,8 +93,8 @@ class Timetable(Checked):
     buses : int, optional
     """
 
-    round_trip_minutes: Annotated[Minutes, Field(gt=0)] | None = None
-    headway_minutes: Annotated[Minutes, Field(gt=0)] | None = None
+    round_trip_minutes: Interval | None = None
+    headway_minutes: Interval | None = None
     buses: Buses | None = None
 
 
@@ -136,7 +127,7 @@ class Period(Checked):
     max_wait_minutes: Minutes | None = None
     on_time: Share | None = None
     buses: Buses | None = None
-    headway_minutes: Annotated[Minutes, Field(gt=0)] | None = None
+    headway_minutes: Interval | None = None
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -223,7 +214,7 @@ class Route(Checked):
     loop_sd_minutes: Minutes = 0.0
     timetable: Timetable | None = None
     periods: tuple[Period, ...] = ()
-    _comments: Comments = PrivateAttr(default_factory=Comments)
+    _comments: Comments = Comments()
 
     def replace(self, **changes: Any) -> Self:
         """Return a checked copy with some fields changed."""
@@ -232,6 +223,11 @@ class Route(Checked):
             old.heading, {at: why for at, why in old.assumed.items() if at[0] not in changes}
         )
         return copy
+
+    @property
+    def today(self) -> Timetable:
+        """The timetable, or an empty one."""
+        return self.timetable or Timetable()
 
     def during(self, period: Period) -> Self:
         """The steady route of one of this route's periods, which may have no passengers."""
@@ -256,65 +252,25 @@ class Route(Checked):
             | {"stops": stops, "periods": (), "timetable": Timetable.model_validate(today) if today else None}
         )
 
-    @field_validator("periods", mode="before")
+    @field_validator("stops", "periods", mode="before")
     @classmethod
-    def _few(cls, periods: Any) -> Any:
-        if not isinstance(periods, list | tuple):
-            raise ValueError("must be a list of periods; in a file, head each with [[periods]]")
-        if len(periods) > MAX_PERIODS:
-            raise PlacedError(f"a day has at most {MAX_PERIODS} periods, not {len(periods):,}", MAX_PERIODS)
-        return periods
+    def _sized(cls, entries: Any, known: ValidationInfo) -> Any:
+        kind = known.field_name
+        if not isinstance(entries, list | tuple):
+            raise ValueError(f"must be a list of {kind}; in a file, head each with [[{kind}]]")
+        if kind == "stops" and not 2 <= len(entries) <= MAX_STOPS:
+            raise ValueError(f"a route has 2 to {MAX_STOPS} stops, not {len(entries):,}")
+        if kind == "periods" and len(entries) > MAX_PERIODS:
+            raise fault(f"a day has at most {MAX_PERIODS} periods, not {len(entries):,}", MAX_PERIODS)
+        return entries
 
-    @field_validator("periods")
+    @field_validator("buses", "headway_minutes", mode="wrap")
     @classmethod
-    def _fitted(cls, periods: tuple[Period, ...], known: ValidationInfo) -> tuple[Period, ...]:
-        """Check each period against the one before and the stops, and spell its stops as they are spelt."""
-        stops = {fold(stop.name): stop for stop in known.data.get("stops", ())}
-        fitted: list[Period] = []
-        for index, period in enumerate(periods if stops else ()):
-            if fitted and period.start < fitted[-1].end:
-                fault = "overlaps" if period.end > fitted[-1].start else "comes before"
-                cause = f"it {fault} the period above it, {fitted[-1].start} to {fitted[-1].end}"
-                raise PlacedError(
-                    f"{cause}; periods must be in order, and 1 a.m. of the next day is 25:00", index
-                )
-            rates, place = {}, (index, "passengers_per_hour")
-            for name, rate in period.passengers_per_hour.items():
-                if (stop := stops.get(fold(name))) is None:
-                    raise PlacedError(checks.unknown("stop", name, (s.name for s in stops.values())), *place)
-                if stop.name in rates:
-                    raise PlacedError(f"{name!r} is named twice", *place)
-                if rate and not any(stop.destinations.values()):
-                    raise PlacedError(
-                        f"passengers arrive at {name!r}, so that stop needs destinations", *place
-                    )
-                rates[stop.name] = rate
-            fitted.append(period.model_copy(update={"passengers_per_hour": rates}))
-            if max(map(fitted[-1].rate, stops.values())) > MAX_RATE:
-                raise PlacedError(f"it gives a stop over {MAX_RATE:,} passengers an hour", index, "demand")
-        return tuple(fitted)
-
-    @field_validator("stops", mode="before")
-    @classmethod
-    def _sized(cls, stops: Any) -> Any:
-        if not isinstance(stops, list | tuple):
-            raise ValueError("must be a list of stops; in a file, head each with [[stops]]")
-        if not 2 <= len(stops) <= MAX_STOPS:
-            raise ValueError(f"a route has 2 to {MAX_STOPS} stops, not {len(stops):,}")
-        return stops
-
-    @field_validator("buses", "headway_minutes", mode="before")
-    @classmethod
-    def _pair(cls, pair: Any) -> Any:
+    def _range(cls, pair: Any, read: Callable[[Any], Any]) -> Any:
         if pair is not None and not (isinstance(pair, list | tuple) and len(pair) == 2):
             comma = isinstance(pair, list) and len(pair) in (3, 4)
             raise ValueError(f"must be [low, high], not {pair!r:.60}" + comma * "; is there a decimal comma?")
-        return pair
-
-    @field_validator("buses", "headway_minutes")
-    @classmethod
-    def _ordered(cls, pair: tuple[float, float] | None) -> tuple[float, float] | None:
-        if pair and pair[0] > pair[1]:
+        if (pair := read(pair)) and pair[0] > pair[1]:
             raise ValueError(f"must be [low, high], but {list(pair)} is reversed")
         return pair
 
@@ -322,55 +278,86 @@ class Route(Checked):
     @classmethod
     def _linked(cls, stops: tuple[Stop, ...]) -> tuple[Stop, ...]:
         """Check the names, and spell every destination as its stop is spelt."""
-        numbers: dict[str, int] = {}
-        for number, stop in enumerate(stops, 1):
-            if (first := numbers.setdefault(fold(stop.name), number)) != number:
-                raise ValueError(f"stop {number} ({stop.name!r}) is a duplicate: stop {first} has that name")
-        linked = []
-        for number, stop in enumerate(stops, 1):
-            place, weights = f"stop {number} ({stop.name!r}), destinations", {}
-            for name, weight in stop.destinations.items():
-                if (target := numbers.get(fold(name))) is None:
-                    raise ValueError(f"{place}: {checks.unknown('stop', name, (s.name for s in stops))}")
-                if target == number:
-                    raise ValueError(f"{place}: a ride cannot end at its own stop")
-                if stops[target - 1].name in weights:
-                    raise ValueError(f"{place}: {name!r} is named twice")
-                weights[stops[target - 1].name] = weight
-            linked.append(stop.model_copy(update={"destinations": weights}))
-        return tuple(linked)
+        names = [fold(stop.name) for stop in stops]
+        for index, name in enumerate(names):
+            if name in names[:index]:
+                raise fault(f"it is a duplicate: stop {names.index(name) + 1} has that name", index)
+        linked = tuple(_spelt(stop, index, "destinations", stops) for index, stop in enumerate(stops))
+        for index, stop in enumerate(linked):
+            if stop.name in stop.destinations:
+                raise fault("a ride cannot end at its own stop", index, "destinations")
+        return linked
+
+    @field_validator("periods")
+    @classmethod
+    def _fitted(cls, periods: tuple[Period, ...], known: ValidationInfo) -> tuple[Period, ...]:
+        """Spell each period's stops as they are spelt. If the stops have a fault, that one is told."""
+        stops = known.data.get("stops", ())
+        return tuple(
+            _spelt(period, index, "passengers_per_hour", stops)
+            for index, period in enumerate(periods)
+            if stops
+        )
 
     @model_validator(mode="after")
-    def _takes_time(self) -> Self:
+    def _is_consistent(self) -> Self:
+        driving = driving_minutes(self)
         if empty_loop_minutes(self) < MIN_LOOP_MINUTES:
             raise ValueError(f"the loop must take at least {MIN_LOOP_MINUTES} minutes: set travel_minutes")
-        for index, period in enumerate(self.periods):
-            if (
-                period.travel != 1
-                and not MIN_LOOP_MINUTES <= period.travel * driving_minutes(self) <= MAX_MINUTES
-            ):
-                cause = f"a loop's driving must take {MIN_LOOP_MINUTES} to {MAX_MINUTES:,} minutes"
-                raise PlacedError(cause, "periods", index, "travel")
-        return self
-
-    @model_validator(mode="after")
-    def _has_passengers(self) -> Self:
-        if self.periods and not any(period.rate(stop) for period in self.periods for stop in self.stops):
-            raise PlacedError("the day has no passengers: give some period a rate above 0", "periods")
-        if not (self.periods or hourly_passengers(self)):
-            raise ValueError("the route has no passengers: give some stop a passengers_per_hour above 0")
-        return self
-
-    @model_validator(mode="after")
-    def _has_one_spread(self) -> Self:
         if self.travel_cv and self.loop_sd_minutes:
             raise ValueError("travel_cv and loop_sd_minutes both set the spread of driving times; keep one")
-        if self.loop_sd_minutes > MAX_CV * (driving := driving_minutes(self)):
+        if self.loop_sd_minutes > MAX_CV * driving:
             raise ValueError(
                 f"loop_sd_minutes is {self.loop_sd_minutes:g}, but may be at most {MAX_CV} times "
                 f"the loop's driving time, which is {driving:g} minutes"
             )
+        if self.periods:
+            _check_day(self)
+        elif not hourly_passengers(self):
+            raise ValueError("the route has no passengers: give some stop a passengers_per_hour above 0")
         return self
+
+
+def _spelt(entry: Any, index: int, key: str, stops: tuple[Stop, ...]) -> Any:
+    """A copy of a stop or a period, in whose table `key` the stops' names are spelt as in the stops."""
+    names, table = {fold(stop.name): stop.name for stop in stops}, {}
+    for written, amount in getattr(entry, key).items():
+        if not (name := names.get(fold(written))):
+            raise fault(checks.unknown("stop", written, names.values()), index, key)
+        if name in table:
+            raise fault(f"{written!r} is named twice", index, key)
+        table[name] = amount
+    return entry.model_copy(update={key: table})
+
+
+def _check_day(route: Route) -> None:
+    """Check each period against the one before it, and against the route."""
+    for index, period in enumerate(route.periods):
+        before, place = route.periods[index - 1], ("periods", index)
+        if index and period.start < before.end:
+            raise fault(
+                f"it {'overlaps' if period.end > before.start else 'comes before'} the period above it, "
+                f"{before.start} to {before.end}; periods must be in order, and 1 a.m. of the next day is 25:00",
+                *place,
+            )
+        for stop in route.stops:
+            if period.rate(stop) and not any(stop.destinations.values()):
+                raise fault(
+                    f"passengers arrive at {stop.name!r}, so that stop needs destinations",
+                    *place,
+                    "passengers_per_hour",
+                )
+            if period.rate(stop) > MAX_RATE:
+                raise fault(f"it gives a stop over {MAX_RATE:,} passengers an hour", *place, "demand")
+        if (
+            period.travel != 1
+            and not MIN_LOOP_MINUTES <= period.travel * driving_minutes(route) <= MAX_MINUTES
+        ):
+            raise fault(
+                f"a loop's driving must take {MIN_LOOP_MINUTES} to {MAX_MINUTES:,} minutes", *place, "travel"
+            )
+    if not any(period.rate(stop) for period in route.periods for stop in route.stops):
+        raise fault("the day has no passengers: give some period a rate above 0", "periods")
 
 
 def hourly_passengers(route: Route) -> float:
@@ -397,12 +384,10 @@ def definition(route: Route) -> dict[str, Any]:
     """
 
     def used(part: Route | Stop) -> dict[str, Any]:
-        fields = type(part).model_fields
-        return {key: value for key, value in part if key not in FURTHER_KEYS or value != fields[key].default}
+        changed = part.model_dump(include=FURTHER_KEYS, exclude_defaults=True)
+        return part.model_dump(exclude={*FURTHER_KEYS, "timetable", "periods"}) | changed
 
-    return used(route.model_copy(update={"timetable": None, "periods": ()})) | {
-        "stops": [used(stop) for stop in route.stops]
-    }
+    return used(route) | {"stops": list(map(used, route.stops))}
 
 
 def late_limit(route: Route) -> float:

@@ -86,17 +86,17 @@ def simulate_route(
     marks = np.linspace(WARM_UP * loops, loops, BATCHES + 1).round().astype(int).tolist()
     batches, clocks, driven = [], [], []
     for size in np.diff([0, *marks]).tolist():
-        parts = [min(LOOPS, size - done) for done in range(0, size, LOOPS)]  # Ctrl-C acts between parts
-        batches.append(np.sum([model.run_loops(state, headway, part, random) for part in parts], axis=0))
+        parts = (min(LOOPS, size - done) for done in range(0, size, LOOPS))  # Ctrl-C acts between parts
+        batches.append(sum(model.run_loops(state, headway, part, random) for part in parts))
         clocks.append(state.stops[kernel.JUDGED].copy())
         driven.append(state.traffic.checkpoint[[traffic.DRIVEN, traffic.LOOPS]])
 
-    kept, rate = loops - marks[0], model.layout.rate
-    late = np.array(batches[1:])[:, kernel.LATE]  # [batch, stop], as are the minutes
-    minutes, totals = np.diff(clocks, axis=0), np.sum(batches[1:], axis=0)
+    kept, rate, by_batch = loops - marks[0], model.layout.rate, np.array(batches[1:])
+    late, minutes = by_batch[:, kernel.LATE], np.diff(clocks, axis=0)  # [batch, stop]
+    totals = by_batch.sum(axis=0)
     overloaded = (rate > 0) & (totals[kernel.SEATS] <= rate * minutes.sum(axis=0) * (1 + 1e-4))
     waits = totals[kernel.WAITED] / np.maximum(totals[kernel.CARRIED], 1e-300)
-    visits, (driving, finished) = np.maximum(totals[kernel.VISITS], 1), driven[-1] - driven[0]
+    per_visit, (driving, finished) = totals / np.maximum(totals[kernel.VISITS], 1), driven[-1] - driven[0]
     stops = []
     for s, stop in enumerate(route.stops):
         share, interval, _ = _ratio(late[:, s], minutes[:, s], kept) if rate[s] else (None, None, True)
@@ -106,8 +106,8 @@ def simulate_route(
                 late_share=share,
                 late_share_interval=interval,
                 mean_wait_minutes=float(waits[s]) if rate[s] and not overloaded[s] else None,
-                mean_load=float(totals[kernel.LOAD, s] / visits[s]),
-                full_share=float(totals[kernel.FULL, s] / visits[s]),
+                mean_load=float(per_visit[kernel.LOAD, s]),
+                full_share=float(per_visit[kernel.FULL, s]),
                 overloaded=bool(overloaded[s]),
             )
         )
@@ -151,7 +151,13 @@ def journeys(
     random, model = generator(rng), Ghost(route)
     state = model.start(buses, random)
     model.run_loops(state, headway, 50 * buses, random)
-    log = model.record(state, headway, checks.whole("loops", loops, 1), random)
+    log = np.full((checks.whole("loops", loops, 1), 2 * len(route.stops) + 3), np.nan)
+    state.traffic.numbers[:], state.traffic.checkpoint[traffic.DEPARTURES] = (
+        -1,
+        0,
+    )  # count from the next departure
+    while unfinished := int(np.isnan(log[:, -2]).sum()):
+        model.run_loops(state, headway, unfinished, random, log=log)
     return log[:, :-1] - log[0, 0], log[:, -1].astype(np.int64)
 
 

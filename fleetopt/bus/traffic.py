@@ -39,14 +39,8 @@ class Traffic(NamedTuple):
     numbers: NDArray[np.int64]  # [bus]: how many departures came before that one
 
 
-class Log(NamedTuple):
-    """A row of times for each departure from number `first` on, and last in each row the bus."""
-
-    first: int
-    rows: Array
-
-
-NO_LOG = Log(0, np.zeros((0, 0)))
+# A log has a row for each departure, by its number: the times of its loop, and last the bus.
+NO_LOG = np.zeros((0, 0))
 
 
 def start(route: Layout, buses: int, rng: np.random.Generator) -> Traffic:
@@ -112,28 +106,27 @@ def depart(traffic: Traffic, time: float) -> None:
 
 
 @inlined
-def move(route: Layout, traffic: Traffic, place: int, count: int, log: Log, stream: draws.Word) -> draws.Word:
+def move(
+    route: Layout, traffic: Traffic, place: int, count: int, log: Array, stream: draws.Word
+) -> draws.Word:
     """Drive the first `count` buses of a line, whose times are now those of leaving, to the next line."""
     lines, times, legs, last = traffic.lines, traffic.times, traffic.legs, len(traffic.lengths) - 1
     ahead = np.uint64(place + 1 if place < last else 0)
     length, mean, spread = np.uint64(traffic.lengths[ahead]), route.travel[ahead], route.spread[ahead]
     one = np.uint64(1)
-    if len(log.rows):
+    if len(log):
         _write(traffic, place, count, log)
     if place + 1 == last:
         for rank in range(count):
             bus = lines[place, rank]
             traffic.checkpoint[DRIVEN] += times[place, rank] + legs[ahead, bus] - traffic.departed[bus]
         traffic.checkpoint[LOOPS] += count
-    shape = scale = d = c = 0.0
-    if spread > 0:
-        shape, scale = (mean / spread) ** 2, spread * spread / mean
-        d, c = draws.gamma_constants(shape)
+    shape, scale = ((mean / spread) ** 2, spread * spread / mean) if spread > 0 else (0.0, 0.0)
     for rank in range(count):
         bus, slot = lines[place, rank], length
         arrival = times[place, rank] + legs[ahead, bus]
         if spread > 0:
-            leg, stream = draws.gamma(shape, d, c, stream)
+            leg, stream = draws.gamma(shape, stream)
             traffic.laps[bus] += scale * leg - legs[ahead, bus]
             legs[ahead, bus] = scale * leg
         while route.overtaking and slot > 0 and times[ahead, slot - one] > arrival:
@@ -155,12 +148,12 @@ def move(route: Layout, traffic: Traffic, place: int, count: int, log: Log, stre
 
 
 @inlined
-def _write(traffic: Traffic, place: int, count: int, log: Log) -> None:
+def _write(traffic: Traffic, place: int, count: int, log: Array) -> None:
     ahead = (place + 1) % len(traffic.lengths)
     for rank in range(count):
         bus = traffic.lines[place, rank]
-        row = traffic.numbers[bus] - log.first
-        if 0 <= row < len(log.rows):
-            log.rows[row, 2 * ahead] = traffic.times[place, rank]
-            log.rows[row, 2 * ahead + 1] = traffic.times[place, rank] + traffic.legs[ahead, bus]
-            log.rows[row, -1] = bus
+        row = traffic.numbers[bus]
+        if 0 <= row < len(log):
+            log[row, 2 * ahead] = traffic.times[place, rank]
+            log[row, 2 * ahead + 1] = traffic.times[place, rank] + traffic.legs[ahead, bus]
+            log[row, -1] = bus

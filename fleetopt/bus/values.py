@@ -1,13 +1,19 @@
 """The kinds of value in a route, read as people write them, and their limits."""
 
-import datetime
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Self
 
-import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    WrapValidator,
+    model_validator,
+)
 
 from fleetopt import checks
 
@@ -17,12 +23,11 @@ MAX_CAPACITY = 10**6
 MAX_RATE = 10**7  # passengers an hour at one stop
 
 
-class PlacedError(ValueError):
-    """A fault that only the whole route shows. `place` leads to the value, as in ("periods", 2, "from")."""
-
-    def __init__(self, cause: str, *place: str | int) -> None:
-        super().__init__(cause)
-        self.place = place
+def fault(cause: str, *place: str | int) -> ValidationError:
+    """A fault that only the whole route shows. `place` leads from what is being checked to the value."""
+    return ValidationError.from_exception_data(
+        "Route", [{"type": "value_error", "loc": place, "input": None, "ctx": {"error": cause}}]
+    )
 
 
 def fold(name: str) -> str:
@@ -38,16 +43,10 @@ def _number(value: Any) -> Any:
     return value
 
 
-def _share(value: Any) -> Any:
+def _share(value: Any, read: Callable[[Any], float]) -> float:
     """Read 0.95, 95 and "95%" alike."""
-    percent = isinstance(value, str) and value.strip().endswith("%")
-    try:
-        number = float(_number(value).strip().removesuffix("%") if isinstance(value, str) else _number(value))
-    except (TypeError, OverflowError):
-        return value
-    except ValueError:
-        _number(value)
-        return value
+    percent = str(_number(value)).strip().endswith("%")
+    number = read(value.strip()[:-1].strip() if percent else value)
     share = float(f"{number / 100:.15g}") if percent or number >= 50 else number
     if not 0 < share < 1:
         raise ValueError(
@@ -62,25 +61,21 @@ def _text(value: Any) -> Any:
         return str(value)
     if isinstance(value, str):
         value = " ".join(value.split())
-        if any(unicodedata.category(character) == "Cc" for character in value):
+        if re.search(r"[\x00-\x1f\x7f-\x9f]", value):
             raise ValueError("must not hold control characters")
     return value
 
 
 def _switch(value: Any) -> Any:
     """Read true, "True" and "yes" alike. A number is refused: `hold = 1` may be meant as minutes."""
-    words = {"true": True, "yes": True, "false": False, "no": False}
-    if isinstance(value, bool | np.bool_):
-        return bool(value)
-    if isinstance(value, str) and fold(value) in words:
-        return words[fold(value)]
-    raise ValueError(f"must be true or false, not {value!r:.60}")
+    if (word := fold(str(value))) not in ("true", "yes", "false", "no"):
+        raise ValueError(f"must be true or false, not {value!r:.60}")
+    return word
 
 
 def _time_of_day(value: Any) -> str:
     """Read "7:00", "07:00:00" and TOML's own 07:00:00 alike."""
-    text = str(value) if isinstance(value, str | datetime.time) else ""
-    if not (match := re.fullmatch(r"\s*([0-9]{1,2}):([0-5][0-9])(:00)?\s*", text)):
+    if not (match := re.fullmatch(r"\s*([0-9]{1,2}):([0-5][0-9])(:00)?\s*", str(value))):
         raise ValueError(
             f'must be hours and minutes in quotes, such as "07:30" or "25:00", not {value!r:.60}'
         )
@@ -90,12 +85,13 @@ def _time_of_day(value: Any) -> str:
 Switch = Annotated[bool, BeforeValidator(_switch)]
 Amount = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_number)]
 Minutes = Annotated[Amount, Field(le=MAX_MINUTES)]
+Interval = Annotated[Minutes, Field(gt=0)]
 Seconds = Annotated[Amount, Field(le=3600)]
 Buses = Annotated[int, Field(ge=1, le=MAX_BUSES), BeforeValidator(_number)]
 Name = Annotated[str, Field(max_length=200), BeforeValidator(_text)]
 Seats = Annotated[int, Field(ge=1, le=MAX_CAPACITY), BeforeValidator(_number)]
 Rate = Annotated[Amount, Field(le=MAX_RATE)]
-Share = Annotated[float, BeforeValidator(_share)]
+Share = Annotated[float, WrapValidator(_share)]
 TimeOfDay = Annotated[str, BeforeValidator(_time_of_day)]
 
 
@@ -107,11 +103,10 @@ class Checked(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
+        keys = [str(field.validation_alias or name) for name, field in cls.model_fields.items()]
         for key in data if isinstance(data, Mapping) else ():
-            if key not in cls.model_fields:
-                keys = [str(field.validation_alias or name) for name, field in cls.model_fields.items()]
-                if key not in keys:
-                    raise ValueError(checks.unknown("key", key, keys))
+            if key not in keys and key not in cls.model_fields:
+                raise ValueError(checks.unknown("key", key, keys))
         return data
 
     def replace(self, **changes: Any) -> Self:

@@ -46,7 +46,7 @@ def _run(
     first_in_line: Array,
     headway: float,
     loops: int,
-    log: traffic.Log,
+    log: Array,
     rng: np.random.Generator,
 ) -> tuple[int, int]:
     moving, riders, last = fleet.traffic, fleet.riders, len(route.rate)

@@ -23,8 +23,7 @@ def sample(kind, first, second, tables):
         elif kind == "normal":
             values[i], stream = draws.normal(stream)
         elif kind == "gamma":
-            d, c = draws.gamma_constants(first)
-            values[i], stream = draws.gamma(first, d, c, stream)
+            values[i], stream = draws.gamma(first, stream)
         elif kind == "beta":
             values[i], stream = draws.beta(int(first), int(second), stream)
         elif kind == "binomial":

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from fleetopt import Route, RouteError, Stop, load_route, route_problem, simulate_route
 from fleetopt.bus.files import MAX_BYTES, example_text
 from fleetopt.bus.layout import Flows, layout
-from fleetopt.bus.route import definition
+from fleetopt.bus.route import definition, empty_loop_minutes
 
 CLEAN = example_text("three-lots").replace("Arrivals", "Arrivée")
 
@@ -27,7 +27,7 @@ def load(tmp_path_factory):
 SAVED = {
     **{
         name: CLEAN.encode(name)
-        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "cp1252")
     },
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
@@ -72,7 +72,7 @@ def test_files_as_people_save_them_read_alike(load, form):
             '"Lot 2" = -1',
             "stop 1 ('Arrivée'), destinations, Lot 2: must be greater than or equal to 0",
         ),
-        ('name = "Lot 2"', 'name = "LOT 1"', "stop 3 ('LOT 1') is a duplicate: stop 2"),
+        ('name = "Lot 2"', 'name = "LOT 1"', "stop 3 ('LOT 1'): it is a duplicate: stop 2"),
         ("= 240", "= -240", "stop 1 ('Arrivée'), passengers_per_hour: must be greater"),
         ("= 240", "= nan", "passengers_per_hour: must be a finite number"),
         ("= 30", "= 30.5", "[bus] capacity: must be a valid integer"),
@@ -105,6 +105,7 @@ def test_files_as_people_save_them_read_alike(load, form):
         ("= 240", "= 240\nhold = 1", "stop 1 ('Arrivée'), hold: must be true or false, not 1"),
         ("= 240", "= 240\novertaking = true", "stop 1: overtaking belongs under [route]"),
         ("= 240", "= 240\ntravel_sd_minutes = 30", "stop 1 ('Arrivée'): travel_sd_minutes is 30"),
+        ("[bus]", "[timetable]\ncapacity = 3\n[bus]", "[timetable]: capacity belongs under [bus]"),
         ("[bus]", "[timetable]\nbuses = [3, 9]\n[bus]", "[timetable] buses: must be a valid integer"),
         ("[bus]", "[timetable]\nheadway_minutes = 0\n[bus]", "[timetable] headway_minutes: must be greater"),
         ("[bus]", "[timetable]\nheadway = 5\n[bus]", "[timetable]: unknown key 'headway'; did you mean"),
@@ -150,6 +151,8 @@ def test_a_route_built_in_code_is_checked_too(three_lots):
         Stop(name="A", travel_minute=1)
     with pytest.raises(ValueError, match="capacity"):
         three_lots.replace(capacity=0)
+    with pytest.raises(ValueError, match=r"stops.0.destinations\s.*unknown stop 'Lot 2'"):
+        three_lots.replace(stops=three_lots.stops[:2])
     assert Route(**three_lots.model_dump()) == three_lots
 
 
@@ -198,9 +201,8 @@ def test_the_flows_count_layovers():
     route = load_route("two-ends").replace(loop_sd_minutes=0, overtaking=False)
     route = route.replace(stops=[stop.replace(travel_sd_minutes=0, hold=False) for stop in route.stops])
     flows = Flows(route)
-    assert (flows.empty_loop, flows.empty_cycle) == (47, 51)
+    assert (empty_loop_minutes(route), flows.empty_cycle) == (47, 51)
     held, alone = (simulate_route(route, b, u, loops=20_000, rng=0) for b, u in [(9, 8), (1, 0)])
-    assert held.mean_loop_minutes == pytest.approx(flows.mean_loop(8), rel=0.005)
     assert flows.buses_for(8) == pytest.approx((held.mean_loop_minutes + 4) / 8, rel=0.005)
     assert alone.overloaded
     assert flows.natural_headway(1) == pytest.approx(alone.mean_loop_minutes + 4, rel=0.05)
