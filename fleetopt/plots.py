@@ -8,9 +8,10 @@ from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fleetopt.bus.layout import layout
 from fleetopt.bus.route import Route, hourly_passengers, late_limit
 from fleetopt.bus.service import Service
-from fleetopt.planning.wording import clock
+from fleetopt.planning.wording import clock, fleet
 from fleetopt.problem import Array
 
 # The Okabe-Ito colours. Series differ in marker too, so that colour is never the only cue.
@@ -86,12 +87,11 @@ def headway_curves(
     """One curve for each fleet. `close_up` adds a panel on their lowest points, where fleets differ."""
     canvas, panels = figure(rows=1 + close_up, height=5.8 if close_up else 3.8, squeeze=False)
     limit = late_limit(route)
+    shares = [[service.late_share for service in curve] for curve in curves]
     for axes in panels[:, 0]:
         for index, curve in enumerate(curves):
             headways = [service.headway_minutes for service in curve]
-            shares = [service.late_share for service in curve]
-            fleet = f"{curve[0].buses} bus" + "es" * (curve[0].buses > 1)
-            axes.plot(headways, shares, label=fleet, markevery=2, **series(index))
+            axes.plot(headways, shares[index], label=fleet(curve[0].buses), markevery=2, **series(index))
             low, high = np.transpose([service.late_share_interval for service in curve])
             axes.fill_between(headways, low, high, color=series(index)["color"], alpha=0.2, linewidth=0)
         level(axes, limit, "limit")
@@ -99,18 +99,19 @@ def headway_curves(
             axes.plot(chosen.headway_minutes, chosen.late_share, "k*", markersize=13, label=label)
         axes.set(xlabel="Headway (minutes)", ylabel="Late passengers")
         axes.yaxis.set_major_formatter(_percent)
-    typical = max(float(np.median([service.late_share for service in curve])) for curve in curves)
-    panels[0, 0].set_ylim(0, min(max(1.8 * typical, 2.5 * limit), 1.02))
+    whole, near = panels[[0, -1], 0]
     if close_up:
-        panels[0, 0].set_ylim(0, 1.05 * max(limit, *(each.late_share for curve in curves for each in curve)))
+        whole.set_ylim(0, 1.05 * max(limit, *map(max, shares)))
         lowest = [min(curve, key=lambda service: service.late_share) for curve in curves]
         lowest += [chosen] if chosen else []
-        shares = [limit, *(service.late_share for service in lowest)]
+        least = [limit, *(service.late_share for service in lowest)]
         headways = [service.headway_minutes for service in lowest]
-        panels[1, 0].set(title="Close-up", ylim=(0.85 * min(shares), 1.2 * max(shares)))
+        near.set(title="Close-up", ylim=(0.85 * min(least), 1.2 * max(least)))
         if max(headways) > 0:
-            panels[1, 0].set_xlim(0.92 * min(headways), 1.1 * max(headways))
-    canvas.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside right upper")
+            near.set_xlim(0.92 * min(headways), 1.1 * max(headways))
+    else:
+        whole.set_ylim(0, np.clip(1.8 * max(map(np.median, shares)), 2.5 * limit, 1.02))
+    canvas.legend(*whole.get_legend_handles_labels(), loc="outside right upper")
     return canvas
 
 
@@ -143,19 +144,18 @@ def day(route: Route, fleets: Mapping[str, Sequence[int | None]]) -> Figure:
 def route_diagram(route: Route) -> Figure:
     """The loop, clockwise from the checkpoint, with each leg's minutes and each stop's demand."""
     canvas, axes = figure()
-    held = not any(stop.terminal for stop in route.stops)
-    labels = ["Checkpoint" + "\nbuses are held here" * held] + [
+    arrays = layout(route)
+    labels = ["Checkpoint" + "\nbuses are held here" * int(arrays.dispatch)] + [
         f"{literal(stop.name)}{' (terminal)' * stop.terminal}\n{stop.passengers_per_hour:g} an hour"
         for stop in route.stops
     ]
-    legs = [stop.travel_minutes for stop in route.stops] + [route.return_minutes]
 
     def at(turn: Any, radius: float = 1) -> Any:
         angle = 2 * np.pi * turn / len(labels)
         return -radius * np.cos(angle), radius * np.sin(angle)
 
     axes.plot(*at(np.linspace(0, len(labels), 200)), color="grey", zorder=0)
-    for index, (label, minutes) in enumerate(zip(labels, legs, strict=True)):
+    for index, label in enumerate(labels):
         box = {
             "boxstyle": "round,pad=0.4",
             "facecolor": "white",
@@ -165,7 +165,9 @@ def route_diagram(route: Route) -> Figure:
         axes.text(*at(index), label, ha="center", va="center", fontsize=9, bbox=box)
         arrow = {"arrowstyle": "-|>", "color": "grey", "mutation_scale": 18}
         axes.annotate("", at(index + 0.56), at(index + 0.48), arrowprops=arrow)
-        axes.text(*at(index + 0.5, 1.15), f"{minutes:g} min", ha="center", va="center", fontsize=9)
+        axes.text(
+            *at(index + 0.5, 1.15), f"{arrays.travel[index]:g} min", ha="center", va="center", fontsize=9
+        )
     axes.set(xlim=(-1.35, 1.35), ylim=(-1.3, 1.3))
     axes.set_axis_off()
     return canvas
@@ -173,40 +175,41 @@ def route_diagram(route: Route) -> Figure:
 
 def service_by_stop(route: Route, service: Service) -> Figure:
     """A named bar for each stop or, on a long route, the late share and the load along the route."""
-    stops = [stop for stop in service.stops if stop.late_share is not None]
-    if len(stops) > MOST_NAMES:
-        return _profile(route, service)
-    canvas, axes = figure(height=1.2 + 0.28 * len(stops))
-    shares = np.array([stop.late_share for stop in stops])
-    spread = np.abs(np.array([stop.late_share_interval for stop in stops]).T - shares)
-    axes.barh(range(len(stops)), shares, xerr=spread)
-    axes.set_yticks(range(len(stops)), [literal(stop.name) for stop in stops])
-    axes.axvline(late_limit(route), color="black", linestyle="--", linewidth=1, label="limit")
-    axes.set(xlabel="Late passengers", ylabel="Stop")
-    axes.invert_yaxis()
-    axes.xaxis.set_major_formatter(_percent)
-    canvas.legend(loc="outside right upper")
-    return canvas
-
-
-def _profile(route: Route, service: Service) -> Figure:
-    canvas, (late, load) = figure(rows=2, height=5, sharex=True)
     served = {number: stop for number, stop in enumerate(service.stops, 1) if stop.late_share is not None}
     shares = np.array([stop.late_share for stop in served.values()])
     spread = np.abs(np.array([stop.late_share_interval for stop in served.values()]).T - shares)
+    if len(served) <= MOST_NAMES:
+        canvas, axes = figure(height=1.2 + 0.28 * len(served))
+        axes.barh(
+            range(len(served)),
+            shares,
+            xerr=spread,
+            tick_label=[literal(stop.name) for stop in served.values()],
+        )
+        axes.axvline(late_limit(route), color="black", linestyle="--", linewidth=1, label="limit")
+        axes.set(xlabel="Late passengers", ylabel="Stop")
+        axes.invert_yaxis()
+        axes.xaxis.set_major_formatter(_percent)
+        canvas.legend(loc="outside right upper")
+        return canvas
+    canvas, (late, load) = figure(rows=2, height=5, sharex=True)
     late.bar(list(served), shares, yerr=spread, error_kw={"linewidth": 0.8})
     level(late, late_limit(route), "limit")
     late.set(ylabel="Late passengers")
     late.yaxis.set_major_formatter(_percent)
-    numbers = np.arange(1, len(route.stops) + 1)
-    load.bar(numbers, [stop.mean_load for stop in service.stops], color=COLOURS[2])
-    load.set(xlabel="Stop, numbered along the route", ylabel="Mean load leaving")
-    load.set_xlim(0.2, len(numbers) + 0.8)
+    count = len(route.stops)
+    load.bar(range(1, count + 1), [stop.mean_load for stop in service.stops], color=COLOURS[2])
+    load.set(xlabel="Stop, numbered along the route", ylabel="Mean load leaving", xlim=(0.2, count + 0.8))
     load.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10], nbins=MOST_NAMES)
-    for index, number in enumerate(numbers[[stop.hold or stop.terminal for stop in route.stops]]):
+    for index, number in enumerate(_held(route)):
         late.axvline(number, color=COLOURS[1], linestyle=":", label=None if index else "buses are held")
     canvas.legend(loc="outside upper right", ncols=2)
     return canvas
+
+
+def _held(route: Route) -> list[int]:
+    """The numbers, from 1, of the stops at which buses are held."""
+    return [number for number, stop in enumerate(route.stops, 1) if stop.hold or stop.terminal]
 
 
 def time_distance(
@@ -217,12 +220,11 @@ def time_distance(
     `drivers` gives each loop's bus, for a route on which buses do not keep their order.
     """
     canvas, panels = figure(rows=len(runs), height=2.9 * len(runs), squeeze=False, sharex=True)
-    legs = np.array([stop.travel_minutes for stop in route.stops] + [route.return_minutes])
+    legs = layout(route).travel
     places = np.r_[0, np.maximum(legs, (legs.sum() or 1) / max(len(legs), MOST_NAMES)).cumsum()]
     names = ["Start of loop", *(literal(stop.name) for stop in route.stops), "End of loop"]
-    held = [number for number, stop in enumerate(route.stops, 1) if stop.hold or stop.terminal]
     named: list[int] = []  # the holding points first, and then any stop that there is room for
-    for place in [*held, 0, len(legs), *range(len(legs))]:
+    for place in [*_held(route), 0, len(legs), *range(len(legs))]:
         if all(abs(places[place] - places[other]) > places[-1] / (MOST_NAMES + 1) for other in named):
             named.append(place)
     for axes, (headway, times) in zip(panels[:, 0], runs.items(), strict=True):

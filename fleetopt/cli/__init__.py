@@ -5,8 +5,9 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 
-from fleetopt.cli.arguments import COMMANDS, parser
+from fleetopt.cli.arguments import parser
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -19,15 +20,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda text, *_: print(f"fleetopt: warning: {text}", file=sys.stderr)
-            interrupted = COMMANDS[arguments.command].run(arguments)
+            module = arguments.command.replace("import", "importing")  # which is a word of Python's
+            interrupted = import_module(f"fleetopt.cli.{module}").run(arguments)
         sys.stdout.flush()
     except KeyboardInterrupt as error:
         return _fail("interrupted", error, INTERRUPTED)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
-    except ValueError as error:
-        return _fail(f"error: {error}", error, BAD_INPUT)
+    except (ValueError, RuntimeError) as error:
+        return _fail(f"error: {error}", error, BAD_INPUT if isinstance(error, ValueError) else FAILED)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         status = (
@@ -36,8 +38,6 @@ def main(argv: Sequence[str] | None = None) -> int:
             else FAILED
         )
         return _fail(f"error: {place}{error.strerror or error}", error, status)
-    except RuntimeError as error:
-        return _fail(f"error: {error}", error, FAILED)
     return INTERRUPTED if interrupted else 0
 
 

@@ -4,13 +4,13 @@ import io
 import re
 import sys
 import zipfile
-from argparse import ArgumentParser, Namespace
-from importlib import resources
+from argparse import Namespace
+from pathlib import Path
 
-import fleetopt
-from fleetopt import checks
+from fleetopt import checks, load_route
+from fleetopt.bus.files import example_names, example_text
 
-PURPOSE = "list the shipped routes, or print one, or a file to try `fleetopt import` on"
+FOLDER = Path(__file__).parents[1] / "transit" / "examples"
 TO_IMPORT = {
     "stops": "a sheet of stops, as CSV, to fill in",
     "feed": "a small invented GTFS feed, as a zip",
@@ -18,22 +18,14 @@ TO_IMPORT = {
 }
 
 
-def add_arguments(parser: ArgumentParser) -> None:
-    """Declare the command's arguments."""
-    parser.add_argument("name", nargs="?", metavar="NAME", help=f"a route, or one of {', '.join(TO_IMPORT)}")
-    parser.add_argument("--out", metavar="FILE", help="save it as this new file")
-
-
 def run(arguments: Namespace) -> None:
     """List the examples, or print or save one."""
-    from fleetopt.bus.files import example_names, example_text
-
-    out = getattr(arguments, "out", None)
+    out = arguments.out
     if arguments.name is None:
         if out is not None:
             raise ValueError("--out needs the name of an example")
         for name in example_names():
-            print(f"{name:12} {fleetopt.load_route(name).name}", flush=True)
+            print(f"{name:12} {load_route(name).name}", flush=True)
         # Apart from the list itself, in which a script may take every line for a route.
         others = (f"{name:12} {purpose}" for name, purpose in TO_IMPORT.items())
         print("\nAnd for `fleetopt import`:", *others, sep="\n", file=sys.stderr)
@@ -56,11 +48,10 @@ def run(arguments: Namespace) -> None:
 
 
 def _to_import(name: str) -> bytes:
-    folder = resources.files("fleetopt") / "transit" / "examples"
     if name != "feed":
-        return (folder / f"{name}.csv").read_text(encoding="utf-8").encode()
+        return (FOLDER / f"{name}.csv").read_text(encoding="utf-8").encode()
     data = io.BytesIO()
     with zipfile.ZipFile(data, "w") as archive:
-        for table in sorted((folder / "feed").iterdir(), key=lambda table: table.name):
+        for table in sorted((FOLDER / "feed").iterdir()):
             archive.writestr(table.name, table.read_bytes())
     return data.getvalue()

@@ -4,86 +4,51 @@ import json
 import os
 import signal
 import sys
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-from tqdm import tqdm
+from typing import Any
 
 import fleetopt
-from fleetopt.cli import flags
-from fleetopt.result import Result
-
-if TYPE_CHECKING:
-    from fleetopt.planning.day import DayPlan
-    from fleetopt.planning.plan import Plan
-
-PURPOSE = "find the smallest fleet that keeps the route's promise"
-
-
-def add_arguments(parser: ArgumentParser) -> None:
-    """Declare the command's arguments."""
-    parser.add_argument("route", metavar="ROUTE", help=flags.ROUTE)
-    parser.add_argument("--report", metavar="FILE.html", help="also write a self-contained page with figures")
-    parser.add_argument(
-        "--csv", metavar="PLAN.csv", help="also write the answer as a table, a row for each period"
-    )
-    flags.add_what_if(parser)
-    parser.add_argument(
-        "--jobs", type=flags.number, metavar="J", help="periods to solve at once (one on each core)"
-    )
-    flags.add_search(parser)
-    parser.add_argument(
-        "--tolerance",
-        type=_share,
-        default=0.0,
-        metavar="T",
-        help="a margin on the late share within which either verdict will do, as 0.002 or 0.2%% (none)",
-    )
-    flags.add_seed(parser)
-    flags.add_json(parser)
+from fleetopt.planning import day, export, whatif, wording
+from fleetopt.planning.plan import Plan
+from fleetopt.running import progress
 
 
 def run(arguments: Namespace) -> bool:
     """Print the plan and write its files. Return True if it was interrupted."""
-    given = vars(arguments)  # a program's own Namespace may lack the newer flags
-    written = fleetopt.load_route(arguments.route)
-    files = {flag: Path(given[flag]) for flag in ("csv", "report") if given.get(flag) is not None}
+    given, written = vars(arguments), fleetopt.load_route(arguments.route)
+    files = {flag: Path(given[flag]) for flag in ("csv", "report") if given[flag] is not None}
     _check_paths(files, Path(arguments.route))
-    from fleetopt.planning import day, export, whatif  # not at the top: numba is slow to load
-
-    route, remarks = whatif.changed(written, given.get("demand"), given.get("capacity"))
-    terms = {name: given.get(name) for name in ("method", "confidence", "budget", "tolerance", "jobs")}
+    route, remarks = whatif.changed(written, arguments.demand, arguments.capacity)
+    terms = {name: given[name] for name in ("method", "confidence", "budget", "tolerance", "jobs")}
     try:
         with nullcontext() if route.periods else _progress() as callback:
-            plan = fleetopt.solve_route(route, rng=arguments.seed, callback=callback, **terms)  # type: ignore[arg-type]
+            plan = fleetopt.solve_route(route, rng=arguments.seed, callback=callback, **terms)
     except KeyboardInterrupt as error:
         if not isinstance(so_far := getattr(error, "result", None), day.DayPlan):
             raise
-        plan, interrupted = so_far, True
+        plan, finished = so_far, False
     else:
-        hardest = day.peak(plan).plan if isinstance(plan, day.DayPlan) else plan
-        interrupted = hardest is None or hardest.service is None
-        if hardest and not interrupted:
+        hardest = day.peak(day.parts(plan)).plan
+        finished = bool(hardest and hardest.service)
+        if hardest and finished:
             remarks += whatif.size_sentences(hardest, written.capacity, arguments.seed)
     plan = replace(plan, remarks=tuple(remarks))
-    record = _day_record(plan) if isinstance(plan, day.DayPlan) else _record(plan)
-    print(json.dumps(record | {"message": str(plan)}, indent=2) if arguments.json else plan, flush=True)
-    for flag, path in () if interrupted else files.items():
+    record = (_record(plan) if isinstance(plan, Plan) else _day_record(plan)) | {"message": str(plan)}
+    print(json.dumps(record, indent=2, default=vars) if arguments.json else plan, flush=True)
+    for flag, path in files.items() if finished else ():
         if flag == "csv":
             export.write_csv(plan, path)
         else:
             fleetopt.write_report(plan, path, rng=arguments.seed)
         print(f"Wrote {path}", file=sys.stderr)
-    return interrupted
+    return not finished
 
 
-def _record(plan: "Plan") -> dict[str, Any]:
-    from fleetopt.planning import wording
-
+def _record(plan: Plan) -> dict[str, Any]:
     result = plan.result
     return {
         "buses": plan.buses,
@@ -99,28 +64,17 @@ def _record(plan: "Plan") -> dict[str, Any]:
         "resolution_minutes": result.resolution,
         "observations": result.observations,
         "limiting_stop": plan.limiting_stop,
-        "service": plan.service and asdict(plan.service),
-        "timetable": plan.route.timetable and dict(plan.route.timetable),
-        "today": plan.today and asdict(plan.today),
+        "service": plan.service,
+        "timetable": plan.route.timetable,
+        "today": plan.today,
         "notes": wording.guarantee_sentences(result),
     }
 
 
-def _day_record(plan: "DayPlan") -> dict[str, Any]:
-    from fleetopt.planning import export
-
+def _day_record(plan: day.DayPlan) -> dict[str, Any]:
     names = ("buses", "certified", "confidence", "bus_hours", "today_bus_hours")
-    parts = zip(plan.periods, export.rows(plan), strict=True)
-    periods = [(_record(part.plan) if part.plan else {}) | row for part, row in parts]
+    periods = [(_record(part.plan) if part.plan else {}) | part.record() for part in plan.periods]
     return {name: getattr(plan, name) for name in names} | {"periods": periods}
-
-
-def _share(text: str) -> float:
-    number = text.strip().removesuffix("%")
-    try:
-        return float(number) if number == text.strip() else float(f"{float(number) / 100:.15g}")
-    except ValueError:
-        raise ArgumentTypeError(f"must be a share such as 0.002 or 0.2%, not {text!r}") from None
 
 
 def _check_paths(files: dict[str, Path], route: Path) -> None:
@@ -138,7 +92,7 @@ def _check_paths(files: dict[str, Path], route: Path) -> None:
 
 
 @contextmanager
-def _progress() -> Iterator[Callable[[Result], None]]:
+def _progress() -> Iterator[Callable[[fleetopt.Result], None]]:
     """A callback that shows the search on a terminal, and ends it at its next step after Ctrl-C."""
     pressed = False
 
@@ -148,7 +102,7 @@ def _progress() -> Iterator[Callable[[Result], None]]:
             raise KeyboardInterrupt
         pressed = True
 
-    def callback(result: Result) -> None:
+    def callback(result: fleetopt.Result) -> None:
         low, high = result.open_range or ("-", "-")
         bar.set_description_str(f"best guess {result.b or 'none'}, still open {low} to {high}", refresh=False)
         bar.update(result.observations - bar.n)
@@ -156,9 +110,8 @@ def _progress() -> Iterator[Callable[[Result], None]]:
             raise StopIteration
 
     previous = signal.signal(signal.SIGINT, on_interrupt)
-    layout = "{elapsed}  {desc}"
     try:
-        with tqdm(desc="starting", bar_format=layout, disable=None, leave=False, miniters=1) as bar:
+        with progress.bar(None, desc="starting", bar_format="{elapsed}  {desc}", miniters=1) as bar:
             yield callback
     finally:
         signal.signal(signal.SIGINT, previous)

@@ -1,33 +1,11 @@
 """`fleetopt trials`."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
 import fleetopt
-from fleetopt import checks
-from fleetopt.cli import flags
-
-PURPOSE = "solve a problem many times, saving each trial; run it again to resume"
-
-
-def add_arguments(parser: ArgumentParser) -> None:
-    """Declare the command's arguments."""
-    parser.add_argument("route", nargs="?", metavar="ROUTE", help=f"{flags.ROUTE} (the paper's problem)")
-    parser.add_argument("--route", dest="route_option", metavar="ROUTE", help="the same, as an option")
-    parser.add_argument("--trials", type=flags.number, required=True, metavar="N", help="how many, in all")
-    parser.add_argument("--out", required=True, metavar="DIR", help="the folder for trials.csv")
-    parser.add_argument("--jobs", type=flags.number, metavar="J", help="local processes (all cores)")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
-    parser.add_argument(
-        "--wait",
-        type=float,
-        default=checks.WAIT,
-        metavar="SECONDS",
-        help="for a cluster's worker (%(default)g)",
-    )
-    flags.add_search(parser)
-    flags.add_seed(parser)
+from fleetopt.experiments.trials import Planned
 
 
 def run(arguments: Namespace) -> None:
@@ -36,6 +14,7 @@ def run(arguments: Namespace) -> None:
         raise ValueError("give the route once, either on its own or with --route")
     source = arguments.route or arguments.route_option
     problem = _planned(source, arguments) if source else fleetopt.paper_problem()
+    table = Path(arguments.out, "trials.csv")
     try:
         frame = fleetopt.run_trials(
             problem,
@@ -50,10 +29,10 @@ def run(arguments: Namespace) -> None:
             wait=arguments.wait,
         )
     except (KeyboardInterrupt, OSError, fleetopt.TrialError) as error:
-        if (Path(arguments.out) / "trials.csv").is_file():
+        if table.is_file():
             error.advice = f". Finished trials are kept in {arguments.out}; the same command runs the rest."  # type: ignore[union-attr]
         raise
-    print(f"{len(frame):,} trials are in {Path(arguments.out) / 'trials.csv'}.")
+    print(f"{len(frame):,} trials are in {table}.")
     print(
         f"They took {frame['observations'].mean():,.0f} observations each; {frame['certified'].sum():,} are certified."
     )
@@ -63,8 +42,7 @@ def run(arguments: Namespace) -> None:
 
 def _planned(source: str, arguments: Namespace) -> Any:
     """A route's problem, with the search that `fleetopt solve` makes for it."""
-    from fleetopt.experiments.trials import Planned
-    from fleetopt.planning.search import question
+    from fleetopt.planning.guidance import question  # it loads numba, which the paper's problem does without
 
     if (route := fleetopt.load_route(source)).periods:
         raise ValueError(f"{source} has periods, each a search of its own; trials take a route without them")

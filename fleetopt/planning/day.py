@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from fleetopt.bus.route import Period, Route, hourly_passengers
-from fleetopt.planning import advice, today, wording
-from fleetopt.planning.plan import Plan, misses_promise, safe_choice
-from fleetopt.planning.wording import clock, fleet, hours
+from fleetopt.planning import advice, wording
+from fleetopt.planning.plan import Plan
+from fleetopt.planning.wording import cell, clock, figure, fleet, hours, share
 
 # What each mark in the table means, where that needs saying.
 MARKS = {
@@ -15,6 +16,16 @@ MARKS = {
     "none enough": "cannot keep the promise with any fleet in range. Holding at more stops (hold = true) may "
     "help, or larger fleets, with buses = [low, high] under [search]",
     "unsolved": "has no answer yet",
+}
+COLUMNS: dict[str, Any] = {  # of the table: the key in a period's record, and how its value is written
+    "Passengers an hour": ("passengers_per_hour", figure),
+    "Buses": ("buses", str),
+    "Headway": ("headway_minutes", clock),
+    "Late": ("late_share", share),
+    "Answer": ("status", str),
+    "Buses today": ("today_buses", str),
+    "Headway today": ("today_headway_minutes", clock),
+    "Late today": ("today_late_share", share),
 }
 
 
@@ -38,14 +49,13 @@ class PeriodPlan:
     @property
     def status(self) -> str:
         """One of "certified", "safe", "estimate", "none enough", "no passengers" and "unsolved"."""
-        if self.plan is None:
-            return "unsolved" if hourly_passengers(self.route) else "no passengers"
-        if self.plan.certified:
-            return "certified" if self.plan.buses else "none enough"
-        if self.plan.buses is None:
-            return "unsolved"
-        safe = safe_choice(self.plan.result, self.route)
-        return "safe" if safe and safe[0] == self.plan.buses else "estimate"
+        if self.buses == 0:
+            return "no passengers"
+        if self.plan and self.certified:
+            return "certified" if self.buses else "none enough"
+        if self.plan and self.buses:
+            return "estimate" if self.plan.longest_headway_minutes is None else "safe"
+        return "unsolved"
 
     @property
     def buses(self) -> int | None:
@@ -66,6 +76,28 @@ class PeriodPlan:
     def late_share(self) -> float | None:
         """From a separate run of that fleet and headway."""
         return self.plan.service.late_share if self.plan and self.plan.buses and self.plan.service else None
+
+    @property
+    def today_buses(self) -> int | None:
+        """Today's fleet. A period with no passengers that states none is taken to run none."""
+        return self.route.today.buses or (0 if self.buses == 0 else None)
+
+    def record(self) -> dict[str, Any]:
+        """The period's figures, as they stand in the CSV and the JSON."""
+        return {
+            "from": self.period.start,
+            "to": self.period.end,
+            "name": self.period.name,
+            "buses": self.buses,
+            "headway_minutes": self.headway_minutes,
+            "certified": self.certified,
+            "late_share": self.late_share,
+            "status": self.status,
+            "passengers_per_hour": round(hourly_passengers(self.route), 6),
+            "today_buses": self.route.today.buses,
+            "today_headway_minutes": self.route.today.headway_minutes,
+            "today_late_share": self.plan and self.plan.today and self.plan.today.late_share,
+        }
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,8 +121,7 @@ class DayPlan:
     @property
     def buses(self) -> int | None:
         """The fleet in service at the peak; None if some period has none."""
-        fleets = [part.buses for part in self.periods if part.buses is not None]
-        return max(fleets) if len(fleets) == len(self.periods) else None
+        return peak(self.periods).buses
 
     @property
     def certified(self) -> bool:
@@ -100,101 +131,101 @@ class DayPlan:
     @property
     def bus_hours(self) -> float | None:
         """The hours in service of all buses together; None if some period has no fleet."""
-        return self._bus_hours([part.buses for part in self.periods])
+        return _bus_hours(self.periods, "buses")
 
     @property
     def today_bus_hours(self) -> float | None:
         """The same for today's service; None unless each period with passengers states its buses."""
-        return self._bus_hours([today.buses(part.route) for part in self.periods])
-
-    def _bus_hours(self, fleets: Sequence[int | None]) -> float | None:
-        if None in fleets:
-            return None
-        return round(
-            sum((b or 0) * part.period.hours for b, part in zip(fleets, self.periods, strict=True)), 9
-        )
+        return _bus_hours(self.periods, "today_buses")
 
     def __str__(self) -> str:
         held = f"Buses leave {wording.held_at(self.route)} at least one headway apart."
-        return "\n".join([*opening(self), "", *wording.aligned(*table(self)), "", held, *assurance(self)])
+        return "\n".join([*self.opening(), "", wording.aligned(self.table()), "", held, *self.assurance()])
 
-
-def peak(day: DayPlan) -> PeriodPlan:
-    """The period that is hardest to serve: one with no fleet, or else the busiest with the largest."""
-    return max(day.periods, key=lambda part: (part.buses is None, part.buses, hourly_passengers(part.route)))
-
-
-def opening(day: DayPlan) -> list[str]:
-    """The answer, and whatever a reader must know before acting on it."""
-    promises = {wording.promise(part.route) for part in day.periods}
-    goal = f"{promises.pop()} in every period" if len(promises) == 1 else "every period keeps its promise"
-    if hopeless := [part.period for part in day.periods if part.status == "none enough"]:
-        lines = [f"No fleet in range is enough for {wording.stretches(hopeless)}, to ensure that {goal}."]
-    elif day.buses is None:
-        lines = [f"The search ended before it could say how many buses are needed for {_when(day, None)}."]
-    else:
-        start = "Run" if all(part.status != "estimate" for part in day.periods) else "The best estimate is"
-        lines = [
-            f"{start} {fleet(day.buses)} in service at the peak ({_when(day, day.buses)}), so that {goal}. "
-            + wording.SPARES,
-            f"The day takes {wording.figure(day.bus_hours or 0)} bus-hours.",
+    def opening(self) -> list[str]:
+        """The answer, and whatever a reader must know before acting on it."""
+        promises = {wording.promise(part.route) for part in self.periods}
+        goal = f"{promises.pop()} in every period" if len(promises) == 1 else "every period keeps its promise"
+        when = wording.stretches([part.period for part in self.periods if part.buses == self.buses])
+        if hopeless := self._marked("none enough"):
+            lines = [f"No fleet in range is enough for {wording.stretches(hopeless)}, to ensure that {goal}."]
+        elif self.buses:
+            start = "The best estimate is" if self._marked("estimate") else "Run"
+            lines = [
+                f"{start} {fleet(self.buses)} in service at the peak ({when}), so that {goal}. {wording.SPARES}",
+                f"The day takes {cell(figure, self.bus_hours)} bus-hours.{self._beside_today()}",
+            ]
+        else:
+            lines = [f"The search ended before it could say how many buses are needed for {when}."]
+        lines += [
+            f"Warning: a separate run misses the promise in {hours(part.period)}, so do not rely on it."
+            for part in self.periods
+            if part.plan and part.plan.misses_promise()
         ]
-        if running := day.today_bus_hours:
-            most = max(today.buses(part.route) or 0 for part in day.periods)
-            lines[1] += f" Today's service takes {wording.figure(running)}, with {fleet(most)} at its peak."
-        elif stated := [part for part in day.periods if today.buses(part.route)]:
-            planned = sum((part.buses or 0) * part.period.hours for part in stated)
-            running = sum((today.buses(part.route) or 0) * part.period.hours for part in stated)
-            lines[1] += (
-                f" Today's buses are known only for {wording.stretches([part.period for part in stated])}, where "
-                f"they take {wording.figure(running)} against this plan's {wording.figure(planned)}."
-            )
-    for part in day.periods:
-        if part.plan and misses_promise(part.plan):
+        return [*lines, *self.remarks, *advice.for_day(self.route)]
+
+    def assurance(self) -> list[str]:
+        """How sure the answers are, and what solving period by period leaves out."""
+        results = [part.plan.result for part in self.periods if part.plan]
+        lines = []
+        if self._marked("certified", "safe", "none enough"):
             lines.append(
-                f"Warning: a separate run misses the promise in {hours(part.period)}, so do not rely on it."
+                f"At {wording.percent(self.confidence)} confidence for all periods together, each certified fleet is "
+                f"enough and one bus fewer is not{wording.margin(results[0].tolerance)}."
             )
-    return [*lines, *day.remarks, *advice.for_day(day.route)]
+        for status, meaning in MARKS.items():
+            if marked := self._marked(status):
+                lines.append(f'A period marked "{status}" ({wording.stretches(marked)}) {meaning}.')
+        lines += [wording.SETTLE] * any(result.status == "budget" for result in results)
+        for part in self.periods:
+            if part.plan:
+                lines += [f"{hours(part.period)}: {doubt}" for doubt in wording.doubts(part.plan.result)]
+        lines += [wording.APPROXIMATE] * any(result.guarantee for result in results)
+        return [*lines, wording.STEADY]
 
+    def table(self) -> list[wording.Row]:
+        """A row for each period. Today's columns are left out where they would be empty."""
+        records = [part.record() for part in self.periods]
+        rows = [{"Period": wording.label(part.period)} for part in self.periods]
+        for heading, (key, form) in COLUMNS.items():
+            if "today" not in key or any(record[key] is not None for record in records):
+                for row, record in zip(rows, records, strict=True):
+                    row[heading] = cell(form, record[key])
+        return rows
 
-def _when(day: DayPlan, buses: int | None) -> str:
-    return wording.stretches([part.period for part in day.periods if part.buses == buses])
+    def _marked(self, *statuses: str) -> list[Period]:
+        return [part.period for part in self.periods if part.status in statuses]
 
-
-def assurance(day: DayPlan) -> list[str]:
-    """How sure the answers are, and what solving period by period leaves out."""
-    results = [part.plan.result for part in day.periods if part.plan]
-    lines = []
-    if any(part.status in ("certified", "safe", "none enough") for part in day.periods):
-        lines.append(
-            f"At {wording.percent(day.confidence)} confidence for all periods together, each certified fleet is "
-            f"enough and one bus fewer is not{wording.margin(results[0].tolerance)}."
+    def _beside_today(self) -> str:
+        stated = [part for part in self.periods if part.today_buses]
+        if not stated:
+            return ""
+        running, planned = (cell(figure, _bus_hours(stated, name)) for name in ("today_buses", "buses"))
+        if self.today_bus_hours:
+            most = max(part.today_buses or 0 for part in stated)
+            return f" Today's service takes {running}, with {fleet(most)} at its peak."
+        return (
+            f" Today's buses are known only for {wording.stretches([part.period for part in stated])}, where "
+            f"they take {running} against this plan's {planned}."
         )
-    for status, meaning in MARKS.items():
-        if marked := [part.period for part in day.periods if part.status == status]:
-            lines.append(f'A period marked "{status}" ({wording.stretches(marked)}) {meaning}.')
-    lines += [wording.SETTLE] * any(result.status == "budget" for result in results)
-    for part in day.periods:
-        if part.plan:
-            lines += [f"{hours(part.period)}: {doubt}" for doubt in wording.doubts(part.plan.result)]
-    return [*lines, *[wording.APPROXIMATE] * any(result.guarantee for result in results), wording.STEADY]
 
 
-def table(day: DayPlan) -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
-    """Headings, and a row for each period. Today's columns are left out where they would be empty."""
-    columns = {
-        "Period": [wording.label(part.period) for part in day.periods],
-        "Passengers an hour": [wording.figure(hourly_passengers(part.route)) for part in day.periods],
-        "Buses": [wording.cell(str, part.buses) for part in day.periods],
-        "Headway": [wording.cell(clock, part.headway_minutes) for part in day.periods],
-        "Late": [wording.cell(wording.share, part.late_share) for part in day.periods],
-        "Answer": [part.status for part in day.periods],
-    }
-    beside = zip(
-        *(today.cells(part.route, part.plan.today if part.plan else None) for part in day.periods),
-        strict=True,
+def _bus_hours(parts: Sequence[PeriodPlan], fleet: str) -> float | None:
+    """`fleet` names the buses to count: the plan's, or today's."""
+    if any(getattr(part, fleet) is None for part in parts):
+        return None
+    return round(sum(getattr(part, fleet) * part.period.hours for part in parts), 9)
+
+
+def parts(plan: Plan | DayPlan) -> tuple[PeriodPlan, ...]:
+    """The periods of a day, or a steady plan as one period of an hour."""
+    if isinstance(plan, DayPlan):
+        return plan.periods
+    return (PeriodPlan(Period(start="0:00", end="1:00", name=plan.route.name), plan.route, plan),)
+
+
+def peak(parts: Sequence[PeriodPlan]) -> PeriodPlan:
+    """The period that is hardest to serve: one not reached, one with no fleet, or the busiest with the largest."""
+    return max(
+        parts, key=lambda part: (part.buses is None, part.buses, not part.plan, hourly_passengers(part.route))
     )
-    for heading, cells in zip(("Buses today", "Headway today", "Late today"), beside, strict=True):
-        if set(cells) != {"-"}:
-            columns[heading] = list(cells)
-    return tuple(columns), list(zip(*columns.values(), strict=True))

@@ -1,19 +1,17 @@
 """The fleet for one steady route, and how it is told to a planner."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from fleetopt.bus.layout import Flows
 from fleetopt.bus.route import Route, late_limit
-from fleetopt.bus.service import Service, simulate_route
-from fleetopt.planning import advice, guidance, today, wording
-from fleetopt.planning.effort import affordable_loops
+from fleetopt.bus.service import Service
+from fleetopt.planning import advice, effort, guidance, wording
 from fleetopt.planning.wording import clock, fleet, percent
 from fleetopt.problem import Seed
-from fleetopt.result import Result
+from fleetopt.result import Bound, Result
 from fleetopt.sampling import generator
-
-ROUND_SECONDS = (60, 30, 15, 10, 5, 1)  # what a dispatcher finds easy to keep, the easiest first
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,113 +55,125 @@ class Plan:
     remarks: tuple[str, ...] = field(default=(), repr=False)
 
     def __str__(self) -> str:
-        beside = today.sentences(self.route, self.buses, self.today)
-        return "\n".join([*opening(self), *assurance(self), *beside])
+        return "\n".join(self.opening() + self.assurance() + self.beside_today())
+
+    def misses_promise(self) -> bool:
+        """Whether the run that checks the answer clearly contradicts it."""
+        least = self.service.late_share_interval[0] if self.buses and self.service else 0
+        return bool(least > late_limit(self.route) + self.result.tolerance)
+
+    def opening(self) -> list[str]:
+        """The answer, and whatever a reader must know before acting on it."""
+        answer = self._answer(self.buses) if self.buses else self._no_answer()
+        return [*answer, *self.remarks, *advice.terminals(self.route)]
+
+    def assurance(self) -> list[str]:
+        """How sure the answer is, and the run that checks it."""
+        route, service = self.route, self.service
+        lines = self._certificate() if self.certified else self._doubt()
+        if service:
+            if self.buses:
+                start = "A separate run checks this:"
+            elif wording.verdict(route, service) == "kept":
+                start = "The largest fleet in range keeps the promise in a separate run, and fewer may do:"
+            else:
+                start = "The best service found is"
+            lines += [f"{start} {wording.late_sentence(route, service)}", *wording.warnings(service)]
+        return lines + wording.guarantee_sentences(self.result)
+
+    def beside_today(self) -> list[str]:
+        """The timetable, how far the answer is from it, and what the model makes of it."""
+        route, buses, modelled = self.route, self.buses, self.today
+        lines = wording.timetable_sentences(route)
+        if buses and (running := route.today.buses):
+            change = f"{fleet(abs(buses - running))} {'more' if buses > running else 'fewer'}"
+            lines[0] += f" The answer is {'the same fleet' if buses == running else change}."
+        if modelled:
+            verdict = wording.verdict(route, modelled)
+            jam = ", and a stop is overloaded" if modelled.overloaded else ""
+            lines.append(
+                f"In the model, today's service leaves {modelled.late_share:.2%} of passengers late{jam}, so the "
+                f"promise is {verdict}; its mean loop takes {wording.figure(modelled.mean_loop_minutes)} min."
+            )
+            if gap := wording.slipped_gap(route, modelled):
+                lines[-1] += f" At that pace the fleet can run a bus only every {clock(gap)}."
+        return lines
+
+    def _answer(self, buses: int) -> list[str]:
+        route, headway = self.route, self.headway_minutes
+        spacing = (
+            f"leaving {wording.held_at(route)} at least {clock(headway)} apart"
+            if headway
+            else "with no holding"
+        )
+        lines = [
+            f"{'Run' if self.certified else 'The best estimate is'} {fleet(buses)} in service, {spacing}, "
+            f"so that {wording.promise(route)}{wording.margin(self.result.tolerance)}. {wording.SPARES}"
+        ]
+        if self.misses_promise():
+            lines.append("Warning: a separate run misses the promise, so do not rely on this answer.")
+        if self.service and (gap := wording.slipped_gap(route, self.service)):
+            lines.append(f"Buses will leave every {clock(gap)} on average: the fleet can do no better.")
+        return lines
+
+    def _no_answer(self) -> list[str]:
+        goal = f"to ensure that {wording.promise(self.route)}"
+        if not self.service or not (self.certified or wording.verdict(self.route, self.service) == "broken"):
+            return [f"The search ended before it could say how many buses are needed {goal}."]
+        cure = (
+            f"More buses cannot help: at {wording.listed(jammed)}, getting on and off alone takes too long."
+            if (jammed := Flows(self.route).jammed)
+            else "To try larger fleets, set buses = [low, high] under [search] in the route file. Holding at more "
+            "stops (hold = true) may help where more buses do not."
+        )
+        enough = "is enough" if self.certified else "has been found that is enough"
+        return [
+            f"No fleet up to {fleet(self.service.buses)} {enough} {goal}.",
+            f"The stop that limits it is {self.limiting_stop}. {cure}",
+        ]
+
+    def _certificate(self) -> list[str]:
+        result, flows = self.result, Flows(self.route)
+        start, fewest = (
+            f"It is certified at {percent(result.confidence or 0)} confidence that",
+            flows.bus_range()[0],
+        )
+        shortest, longest = self.searched_headways or flows.headway_range()
+        tried = f"at a headway of {clock(shortest)}"
+        if shortest < longest:
+            step = 60 * result.resolution
+            tried = f"at any headway from {clock(shortest)} to {clock(longest)}, in steps of {step:.2g} s"
+        enough, fails = "this is enough", "will not do"
+        if result.tolerance:
+            enough = f"at most {percent(late_limit(self.route) + result.tolerance)} are late"
+            fails = f"would leave over {percent(late_limit(self.route) - result.tolerance)} late"
+        if not self.buses:
+            return [f"{start} the largest fleet {fails} {tried}."]
+        if self.buses > fewest:
+            return [f"{start} {enough}, and that {fleet(self.buses - 1)} {fails} {tried}."]
+        return [f"{start} {enough}."] + [f"The search began at {fleet(fewest)}; fewer were not tried."] * (
+            fewest > 1
+        )
+
+    def _doubt(self) -> list[str]:
+        result, shown = self.result, shown_to_work(self.result)
+        lines = [f"This is not certified: {wording.ENDINGS[result.status]}."]
+        if result.open_range and result.bounds:
+            first, last = result.open_range
+            needed = (f"{first} to {last}" if first < last else f"{first}") + ("" if shown else ", or more")
+            lines[0] += f" At {percent(result.confidence or 0)} confidence the fleet needed is {needed}."
+        if shown and shown[0].b != self.buses:
+            lines.append(f"The safe choice is {fleet(shown[0].b)} at a headway of {clock(shown[0].u)}.")
+        return lines + [wording.SETTLE] * (result.status == "budget")
 
 
-def safe_choice(result: Result, route: Route) -> tuple[int, float] | None:
-    """The smallest fleet shown to keep the promise, and the roundest headway at which it was."""
-    shown = [bound for bound in result.bounds if bound.upper <= late_limit(route) + result.tolerance]
-    if not shown:
-        return None
+def shown_to_work(result: Result) -> list[Bound]:
+    """The fleets and headways shown to keep the promise, the best choice first.
 
-    def roundness(minutes: float) -> int:
-        return next((step for step in ROUND_SECONDS if round(60 * minutes, 6) % step == 0), 0)
-
-    best = min(shown, key=lambda bound: (bound.b, -roundness(bound.u), bound.estimate))
-    return best.b, round(float(best.u), 12)
-
-
-def misses_promise(plan: Plan) -> bool:
-    """Whether the run that checks an answer clearly contradicts it."""
-    least = plan.service.late_share_interval[0] if plan.buses and plan.service else 0
-    return bool(least > late_limit(plan.route) + plan.result.tolerance)
-
-
-def opening(plan: Plan) -> list[str]:
-    """The answer, and whatever a reader must know before acting on it."""
-    route, service = plan.route, plan.service
-    if plan.buses is None:
-        return [*_no_fleet(plan), *plan.remarks, *advice.terminals(route)]
-    headway = plan.headway_minutes
-    spacing = (
-        f"leaving {wording.held_at(route)} at least {clock(headway)} apart" if headway else "with no holding"
-    )
-    lines = [
-        f"{'Run' if plan.certified else 'The best estimate is'} {fleet(plan.buses)} in service, {spacing}, "
-        f"so that {wording.promise(route)}{wording.margin(plan.result.tolerance)}. {wording.SPARES}"
-    ]
-    if misses_promise(plan):
-        lines.append("Warning: a separate run misses the promise, so do not rely on this answer.")
-    if service and (gap := wording.slipped_gap(route, service)):
-        lines.append(f"Buses will leave every {clock(gap)} on average: the fleet can do no better.")
-    return [*lines, *plan.remarks, *advice.terminals(route)]
-
-
-def _no_fleet(plan: Plan) -> list[str]:
-    route, service, flows = plan.route, plan.service, Flows(plan.route)
-    goal = f"to ensure that {wording.promise(route)}"
-    if not service or (not plan.certified and wording.verdict(route, service) != "broken"):
-        return [f"The search ended before it could say how many buses are needed {goal}."]
-    cure = (
-        f"More buses cannot help: at {wording.listed(flows.jammed)}, getting on and off alone takes too long."
-        if flows.jammed
-        else "To try larger fleets, set buses = [low, high] under [search] in the route file. Holding at more "
-        "stops (hold = true) may help where more buses do not."
-    )
-    enough = "is enough" if plan.certified else "has been found that is enough"
-    return [
-        f"No fleet up to {fleet(service.buses)} {enough} {goal}.",
-        f"The stop that limits it is {plan.limiting_stop}. {cure}",
-    ]
-
-
-def assurance(plan: Plan) -> list[str]:
-    """How sure the answer is, and the run that checks it."""
-    route, result, service = plan.route, plan.result, plan.service
-    lines = _certificate(plan) if plan.certified else _doubt(plan)
-    if service:
-        if plan.buses:
-            start = "A separate run checks this:"
-        elif wording.verdict(route, service) == "kept":
-            start = "The largest fleet in range keeps the promise in a separate run, and fewer may do:"
-        else:
-            start = "The best service found is"
-        lines += [f"{start} {wording.late_sentence(route, service)}", *wording.warnings(service)]
-    return lines + wording.guarantee_sentences(result)
-
-
-def _certificate(plan: Plan) -> list[str]:
-    route, result, flows = plan.route, plan.result, Flows(plan.route)
-    level, fewest = f"{percent(result.confidence or 0)} confidence", flows.bus_range()[0]
-    shortest, longest = plan.searched_headways or flows.headway_range()
-    tried = f"at a headway of {clock(shortest)}"
-    if shortest < longest:
-        step = 60 * (result.resolution or 0)
-        tried = f"at any headway from {clock(shortest)} to {clock(longest)}, in steps of {step:.2g} s"
-    enough, fails = "this is enough", "will not do"
-    if result.tolerance:
-        enough = f"at most {percent(late_limit(route) + result.tolerance)} are late"
-        fails = f"would leave over {percent(late_limit(route) - result.tolerance)} late"
-    if plan.buses is None:
-        return [f"It is certified at {level} that the largest fleet {fails} {tried}."]
-    fewer = f", and that {fleet(plan.buses - 1)} {fails} {tried}" if plan.buses > fewest else ""
-    lines = [f"It is certified at {level} that {enough}{fewer}."]
-    if plan.buses == fewest > 1:
-        lines.append(f"The search began at {fleet(fewest)}; fewer were not tried.")
-    return lines
-
-
-def _doubt(plan: Plan) -> list[str]:
-    result, safe = plan.result, safe_choice(plan.result, plan.route)
-    lines = [f"This is not certified: {wording.ENDINGS[result.status]}."]
-    if result.open_range and result.bounds:
-        first, last = result.open_range
-        needed = (f"{first} to {last}" if first < last else str(first)) + ("" if safe else ", or more")
-        lines[0] += f" At {percent(result.confidence or 0)} confidence the fleet needed is {needed}."
-    if safe and safe[0] != plan.buses:
-        lines.append(f"The safe choice is {fleet(safe[0])} at a headway of {clock(safe[1])}.")
-    return lines + [wording.SETTLE] * (result.status == "budget")
+    That is the smallest fleet, then the roundest headway, then the fewest late.
+    """
+    shown = [bound for bound in result.bounds if bound.upper < math.inf]
+    return sorted(shown, key=lambda bound: (bound.b, -guidance.roundness(bound.u), bound.estimate))
 
 
 def headway_curve(
@@ -172,12 +182,11 @@ def headway_curve(
     """The service of one fleet at each of some headways, by default across the route's range."""
     if headways is None:
         headways = guidance.telling_headways(route, buses)
-    random, loops = generator(rng), affordable_loops(route, buses, loops)
-    return [simulate_route(route, buses, headway, loops=loops, rng=random) for headway in headways]
+    random = generator(rng)
+    return [effort.affordable_run(route, buses, headway, random, loops) for headway in headways]
 
 
 def best_service(route: Route, curve: list[Service], rng: Seed) -> Service:
     """A new run at a curve's lowest point, to the second, since the lowest of many runs is partly luck."""
     best = min(curve, key=lambda service: service.late_share_interval[1])
-    headway = round(60 * best.headway_minutes) / 60
-    return simulate_route(route, best.buses, headway, loops=affordable_loops(route, best.buses), rng=rng)
+    return effort.affordable_run(route, best.buses, round(60 * best.headway_minutes) / 60, rng)

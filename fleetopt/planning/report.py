@@ -5,8 +5,8 @@ import datetime
 import io
 import os
 import warnings
+from collections import Counter
 from collections.abc import Sequence
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +18,8 @@ from matplotlib.figure import Figure
 from fleetopt import atomic, plots
 from fleetopt.bus.route import MAX_BUSES, Stop, hourly_passengers, late_limit
 from fleetopt.bus.service import Service, journeys
-from fleetopt.planning import day, export, guidance, today, wording
-from fleetopt.planning.day import DayPlan, PeriodPlan
-from fleetopt.planning.plan import Plan, assurance, best_service, headway_curve, opening
+from fleetopt.planning import day, guidance, wording
+from fleetopt.planning.plan import Plan, best_service, headway_curve
 from fleetopt.problem import Seed
 from fleetopt.sampling import generator
 from fleetopt.version import __version__
@@ -29,38 +28,29 @@ CURVE_LOOPS = 40_000  # enough to tell neighbouring fleets apart in the close-up
 DESTINATIONS = 4  # the most that are listed for one stop
 
 
-def write_report(plan: Plan | DayPlan, path: str | os.PathLike[str], *, rng: Seed = 0) -> None:
+def write_report(plan: Plan | day.DayPlan, path: str | os.PathLike[str], *, rng: Seed = 0) -> None:
     """Write the answer, a day's demand and buses, the worst stops, a bus more or less, and the inputs.
 
     The page has no scripts and loads nothing. `rng` seeds the runs behind its figures.
     """
-    parts, route = export.parts(plan), plan.route
-    if not all(part.plan and part.plan.service for part in parts if part.status != "no passengers"):
+    parts, route = day.parts(plan), plan.route
+    peak = day.peak(parts)
+    if not (peak.plan and peak.plan.service):
         raise ValueError("the search was interrupted, so there is no service to report")
-    peak = day.peak(plan) if isinstance(plan, DayPlan) else parts[0]
-    assert peak.plan and peak.plan.service  # noqa: PT018 (for the type checker)
     with matplotlib.rc_context({**plots.STYLE, "svg.fonttype": "none", "svg.hashsalt": "fleetopt"}):
         content = _close_up(peak.plan, peak.plan.service, rng)
-        if isinstance(plan, DayPlan):
+        if route.periods:
             series = {"this plan": [part.buses for part in parts]}
-            if any(running := [today.buses(part.route) for part in parts]):
+            if any(running := [part.today_buses for part in parts]):
                 series["today"] = running
-            content |= {
-                "opening": day.opening(plan),
-                "assurance": day.assurance(plan),
-                "day_table": day.table(plan),
-            }
             content["day_figure"] = _embedded(plots.day(route, series))
-        else:
-            content |= {"opening": opening(plan), "assurance": assurance(plan)}
-    source = (resources.files("fleetopt.planning") / "report.html").read_text(encoding="utf-8")
-    page = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(source)
-    text = page.render(
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader("fleetopt", "planning"), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    text = pages.get_template("report.html").render(
         content,
-        route=route,
+        plan=plan,
         peak=peak,
-        heading=route._comments.heading.split("\n\n"),
-        assumed=route._comments.assumed,
         passengers=sum(hourly_passengers(part.route) * part.period.hours for part in parts),
         worst=_worst_stops(parts),
         long=len(route.stops) > plots.MOST_NAMES,
@@ -75,10 +65,10 @@ def write_report(plan: Plan | DayPlan, path: str | os.PathLike[str], *, rng: See
 def _close_up(plan: Plan, service: Service, rng: Seed) -> dict[str, Any]:
     """The figures and tables of one steady plan."""
     route, buses, headway, random = plan.route, service.buses, service.headway_minutes, generator(rng)
-    around = range(buses - 1, buses + 2) if plan.buses else range(buses - 2, buses + 1)
+    middle = plan.buses or buses - 1  # with no answer, the run is of the largest fleet in range
     curves = [
         headway_curve(route, b, random, CURVE_LOOPS, guidance.telling_headways(route, b, best=headway))
-        for b in around
+        for b in range(middle - 1, middle + 2)
         if 1 <= b <= MAX_BUSES
     ]
     best = [service if curve[0].buses == buses else best_service(route, curve, random) for curve in curves]
@@ -87,17 +77,14 @@ def _close_up(plan: Plan, service: Service, rng: Seed) -> dict[str, Any]:
         runs[u], drivers[u] = journeys(route, buses, u, min(max(3 * buses, 12), 90), random)
     label = "this plan" if plan.buses else "best found"
     return {
-        "service": service,
         "curves_figure": _embedded(plots.headway_curves(route, curves, service, label, close_up=True)),
         "stops_figure": _embedded(plots.service_by_stop(route, service)),
         "diagram": _embedded(plots.time_distance(route, buses, runs, drivers)),
-        "today": today.sentences(route, plan.buses, plan.today),
         "neighbours": best,
-        "modelled": plan.today,
     }
 
 
-def _worst_stops(parts: Sequence[PeriodPlan]) -> str:
+def _worst_stops(parts: Sequence[day.PeriodPlan]) -> str:
     """How many stops are over the limit, over all the periods, and the worst of them."""
     late, arriving, allowed = np.zeros((3, len(parts[0].route.stops)))
     for part in parts:
@@ -121,10 +108,10 @@ def _worst_stops(parts: Sequence[PeriodPlan]) -> str:
 
 def _destinations(stop: Stop) -> str:
     """The commonest destinations and their shares."""
-    total = sum(stop.destinations.values())
-    ranked = sorted((item for item in stop.destinations.items() if item[1]), key=lambda item: -item[1])
+    weights = +Counter(stop.destinations)
+    ranked = weights.most_common()
     shown = ranked if len(ranked) <= DESTINATIONS else ranked[: DESTINATIONS - 1]
-    text = ", ".join(f"{name} ({weight / total:.0%})" for name, weight in shown)
+    text = ", ".join(f"{name} ({weight / weights.total():.0%})" for name, weight in shown)
     return text if shown == ranked else f"{text} and {len(ranked) - len(shown)} more"
 
 

@@ -2,25 +2,23 @@
 
 import math
 from collections.abc import Callable
-from contextlib import closing, suppress
-from functools import partial
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
-from fleetopt import checks
-from fleetopt.bus.layout import Flows
-from fleetopt.bus.route import Route, hourly_passengers
-from fleetopt.bus.service import Service, simulate_route
-from fleetopt.planning import guidance, today, wording
+from fleetopt import checks, wording
+from fleetopt.bus.route import Route, late_limit
+from fleetopt.bus.service import Service
 from fleetopt.planning.day import DayPlan, PeriodPlan
-from fleetopt.planning.effort import affordable_loops
-from fleetopt.planning.plan import Plan, best_service, headway_curve, safe_choice
-from fleetopt.planning.search import at_headway, search, shown_to_work
+from fleetopt.planning.effort import affordable_run
+from fleetopt.planning.guidance import question
+from fleetopt.planning.plan import Plan, best_service, headway_curve, shown_to_work
 from fleetopt.problem import Seed
 from fleetopt.result import Result
 from fleetopt.running import progress
 from fleetopt.running.workers import Failed, Workers
 from fleetopt.sampling import generator
-from fleetopt.solver import Method
+from fleetopt.solver import Method, solve
 
 Callback = Callable[[Result], object] | None
 
@@ -47,35 +45,50 @@ def solve_route(
     each, and `callback` gets each one's final result. `jobs` periods are solved at once, by default one on
     each core, with the same answer for any number. After Ctrl-C the error's `result` is the day so far.
     """
-    if not isinstance(route, Route):
-        raise ValueError(f"route must be a Route, not {route!r:.60}; fleetopt.load_route reads a file")
     jobs, _ = checks.workers(jobs, None, checks.WAIT)
     terms: dict[str, Any] = {"method": method, "budget": budget, "tolerance": tolerance}
-    if route.periods:
-        return _solve_day(route, checks.between("confidence", confidence, 0, 1), rng, callback, jobs, terms)
+    if isinstance(route, Route) and route.periods:  # `question` refuses what is no Route
+        return _solve_day(route, rng, confidence, callback, jobs, terms)
     return _solve_steady(route, rng, confidence=confidence, callback=callback, **terms)
 
 
-def _solve_steady(route: Route, rng: Seed, play_safe: bool = False, **terms: Any) -> Plan:
+def _solve_steady(
+    route: Route,
+    rng: Seed,
+    method: str | Method,
+    tolerance: float,
+    first_b: int | None = None,
+    play_safe: bool = False,
+    **terms: Any,
+) -> Plan:
     """With `play_safe`, a search that ends in doubt gives the fleet shown to work, and not its best guess."""
+    problem, method = question(route, method, terms["budget"], first_b)
+    if isinstance(tolerance, int | float) and tolerance >= late_limit(route):
+        raise ValueError(
+            f"tolerance must be under {late_limit(route):g}, the share of passengers who may be late, "
+            f"not {tolerance:g}; a tenth of a percentage point is 0.001"
+        )
     # Drawn, not spawned: spawning changes the caller's SeedSequence, and ignores a Generator's state.
     solving, checking = map(generator, generator(rng).integers(2**63, size=2).tolist())
-    result, searched = search(route, rng=solving, **terms)
-    buses, headway = result.b, None if result.u is None else float(result.u)
-    if (safe := safe_choice(result, route)) and (play_safe or safe[0] == buses):
-        buses, headway = safe
-        result = at_headway(route, result, headway) if buses == result.b else result
+    result = solve(problem, method, tolerance=tolerance, rng=solving, **terms)
+    buses, headway, shown = result.b, result.u, shown_to_work(result)
+    if shown and (play_safe or shown[0].b == buses):
+        buses, headway = shown[0].b, shown[0].u
+    headways = [bound.u for bound in shown if bound.b == buses]
+    if headways and buses == result.b:  # the solver's own result should offer the same headway
+        around = result.feasible_controls
+        if not (around and around[0] <= headway <= around[1]):
+            around = headway, headway
+        result = replace(result, u=headway, feasible_controls=around)
+        result = replace(result, message=wording.message(result, problem, result.observations))
     service = modelled = None
     if result.status != "interrupted":
-        if buses is None or headway is None:
-            service = best_service(
-                route, headway_curve(route, Flows(route).bus_range()[1], checking), checking
-            )
+        if buses:
+            service = affordable_run(route, buses, headway, checking)
         else:
-            service = simulate_route(
-                route, buses, headway, loops=affordable_loops(route, buses), rng=checking
-            )
-        modelled = today.simulate(route, checking)
+            service = best_service(route, headway_curve(route, problem.resources[1], checking), checking)
+        if route.today.buses and route.today.headway_minutes:
+            modelled = affordable_run(route, route.today.buses, route.today.headway_minutes, checking)
     return Plan(
         route=route,
         buses=buses,
@@ -84,79 +97,60 @@ def _solve_steady(route: Route, rng: Seed, play_safe: bool = False, **terms: Any
         service=service,
         limiting_stop=_limiting_stop(route, service) if service and service.late_share else None,
         result=result,
-        longest_headway_minutes=max((round(bound.u, 12) for bound in shown_to_work(result)), default=None),
+        longest_headway_minutes=max(headways, default=None),
         today=modelled,
-        searched_headways=searched,
+        searched_headways=problem.control,
     )
 
 
 def _limiting_stop(route: Route, service: Service) -> str:
-    lateness = {
-        served.name: (served.overloaded, stop.passengers_per_hour * (served.late_share or 0))
-        for stop, served in zip(route.stops, service.stops, strict=True)
-    }
-    return max(lateness, key=lateness.__getitem__)
+    rates = {stop.name: stop.passengers_per_hour for stop in route.stops}
+    return max(
+        service.stops, key=lambda stop: (stop.overloaded, rates[stop.name] * (stop.late_share or 0))
+    ).name
 
 
 def _solve_day(
-    route: Route, confidence: float, rng: Seed, callback: Callback, jobs: int | None, terms: dict[str, Any]
+    route: Route, rng: Seed, confidence: float, callback: Callback, jobs: int | None, terms: dict[str, Any]
 ) -> DayPlan:
     """The day is cut into stretches, and each round solves the next period of every stretch.
 
     So a search can start from the answer before it, and yet nothing depends on `jobs`.
     """
-    steady = [route.during(period) for period in route.periods]
-    busy = [index for index, each in enumerate(steady) if hourly_passengers(each)]
-    seeds = generator(rng).integers(2**63, size=len(steady)).tolist()
-    each_confidence = 1 - (1 - confidence) / len(busy)  # Bonferroni's bound
-    work = partial(_solve_period, route, terms | {"confidence": each_confidence})
-    stretch, before = math.isqrt(len(busy)), dict(zip(busy[1:], busy, strict=False))
-    plans: dict[int, Plan] = {}
+    parts = [PeriodPlan(period, route.during(period), None) for period in route.periods]
+    busy = [index for index, part in enumerate(parts) if part.status == "unsolved"]
+    seeds = generator(rng).integers(2**63, size=len(parts)).tolist()
+    # Bonferroni's bound. A callback keeps each search from showing a bar of its own.
+    terms["confidence"] = 1 - (1 - checks.between("confidence", confidence, 0, 1)) / len(busy)
+    terms["callback"] = lambda _: None
+    stretch = math.isqrt(len(busy))
+
+    def work(task: tuple[int, int | None]) -> Plan:
+        index, first_b = task
+        return _solve_steady(parts[index].route, seeds[index], first_b=first_b, play_safe=True, **terms)
 
     def day() -> DayPlan:
-        parts = (
-            PeriodPlan(period, steady[index], plans.get(index)) for index, period in enumerate(route.periods)
-        )
         return DayPlan(route=route, periods=tuple(parts), confidence=confidence)
 
-    bar = progress.bar(None, total=len(busy), unit="period")
     try:
         with (
             Workers(jobs if len(busy) > 1 else 1, None, singly=True) as workers,
-            bar,
+            progress.bar(None, total=len(busy), unit="period") as bar,
             suppress(StopIteration),
         ):
             for turn in range(stretch):
-                tasks = [
-                    (i, seeds[i], _start(steady[i], plans.get(before.get(i, -1))))
-                    for i in busy[turn::stretch]
-                ]
-                with closing(workers.map(work, tasks)) as outcomes:
-                    for (index, *_), plan in outcomes:
-                        plans[index] = plan
-                        bar.update()
-                        if callback is not None:
-                            callback(plan.result)
+                before = [None, *(parts[index].buses for index in busy)]
+                tasks = list(zip(busy, before, strict=False))[turn::stretch]
+                for (index, _), plan in workers.map(work, tasks):
+                    parts[index] = replace(parts[index], plan=plan)
+                    bar.update()
+                    if callback is not None:
+                        callback(plan.result)
     except Failed as failed:
-        failed.error.add_note(f"In the period {wording.hours(route.periods[failed.item[0]])}.")
+        period = route.periods[failed.item[0]]
+        failed.error.add_note(f"In the period {period.start} to {period.end}.")
         raise failed.error from None
     except KeyboardInterrupt as error:
         error.result = day()  # type: ignore[attr-defined]
         raise
     return day()
-
-
-def _start(route: Route, neighbour: Plan | None) -> int | None:
-    """The neighbour's fleet, moved by as much as the flows of the two periods suggest."""
-    if neighbour is None or neighbour.buses is None:
-        return None
-    fewest, most = Flows(route).bus_range()
-    change = guidance.first_fleet(route) - guidance.first_fleet(neighbour.route)
-    return min(max(neighbour.buses + change, fewest), most)
-
-
-def _solve_period(route: Route, terms: dict[str, Any], task: tuple[int, int, int | None]) -> Plan:
-    index, seed, first_b = task
-    steady = route.during(route.periods[index])
-    # A callback keeps the search from showing a bar of its own.
-    return _solve_steady(steady, seed, play_safe=True, first_b=first_b, callback=lambda _: None, **terms)

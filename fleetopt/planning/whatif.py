@@ -12,22 +12,23 @@ def changed(route: Route, demand: float | None, capacity: int | None) -> tuple[R
     """The route with every rate multiplied by `demand` and buses of `capacity`, and a sentence that says so."""
     changes = []
     if demand is not None:
-        rates = [stop.passengers_per_hour for stop in route.stops]
-        rates += [period.rate(stop) for period in route.periods for stop in route.stops]
-        if not 0 < checks.between("--demand", demand, 0) * max(rates) <= MAX_RATE:
-            raise ValueError(f"--demand {demand:g} gives a stop over {MAX_RATE:,} passengers an hour")
-        stops = [
-            s.model_copy(update={"passengers_per_hour": demand * s.passengers_per_hour}) for s in route.stops
-        ]
-        periods = [
-            period.replace(
-                passengers_per_hour={at: demand * rate for at, rate in period.passengers_per_hour.items()}
-            )
-            for period in route.periods
-        ]
-        route = route.model_copy(
-            update={"stops": tuple(stops), "periods": tuple(periods)}
-        )  # keeps ASSUMED marks
+        checks.between("--demand", demand, 0)
+        try:
+            stops = [
+                stop.replace(passengers_per_hour=demand * stop.passengers_per_hour) for stop in route.stops
+            ]
+            periods = [
+                period.replace(
+                    passengers_per_hour={at: demand * rate for at, rate in period.passengers_per_hour.items()}
+                )
+                for period in route.periods
+            ]
+            marks, route = route._comments, route.replace(stops=stops, periods=periods)
+        except ValueError:
+            raise ValueError(
+                f"--demand {demand:g} gives a stop over {MAX_RATE:,} passengers an hour"
+            ) from None
+        route._comments = marks  # a multiple of an assumed value is still assumed
         changes.append(f"{demand:g} times the file's passengers")
     if capacity is not None:
         changes.append(f"buses that hold {capacity}, where the file has {route.capacity}")

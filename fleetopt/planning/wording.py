@@ -1,14 +1,17 @@
 """Plans and services in a planner's words."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from tabulate import tabulate
+
 from fleetopt.bus.route import Period, Route, late_limit
-from fleetopt.bus.service import Service
+from fleetopt.bus.service import Service, StopService
 from fleetopt.result import Result
 
-STOP_COLUMNS = ("Stop", "Late", "95% interval", "Mean wait", "Load leaving", "Leaves full")
-SERVICE_COLUMNS = ("Buses", "Headway", "Late", "95% interval", "Mean wait", "The promise is")
+Row = dict[str, str]  # of a table: the text under each heading
+
 NAMED = 5  # a sentence names no more stops than this
 SLIP = 1.02  # a mean gap this many times the headway is worth telling
 
@@ -25,9 +28,7 @@ STEADY = (
 ENDINGS = {  # why a search is not certified, by its status
     "finished": "the method states no confidence",
     "budget": "the search used up its budget",
-    "seconds": "the search ran out of time",
     "interrupted": "it was interrupted",
-    "running": "the search is still running",
     "assumption": "something that the search assumes does not hold on this route",
 }
 DOUBTS = {  # by the kind of a finding; the other kinds concern other models than the bus
@@ -62,11 +63,6 @@ def share(part: float) -> str:
     return f"{part:.1%}"
 
 
-def interval(shares: tuple[float, float]) -> str:
-    """Two measured shares."""
-    return " to ".join(map(share, shares))
-
-
 def figure(number: float) -> str:
     """At most one decimal, as in "1,612" and "8.5"."""
     return f"{number:,.1f}".removesuffix(".0") if number >= 1 else f"{number:.2g}"
@@ -77,13 +73,10 @@ def cell(form: Callable[[Any], str], value: Any) -> str:
     return "-" if value is None else form(value)
 
 
-def aligned(columns: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
-    """A table as lines of text."""
-    widths = [max(map(len, column)) for column in zip(columns, *rows, strict=True)]
-    return [
-        "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])])
-        for first, *rest in [columns, *rows]
-    ]
+def aligned(rows: Sequence[Row]) -> str:
+    """A table as text, under its headings."""
+    lines = [rows[0].keys(), *map(dict.values, rows)]  # as `headers`, the headings would widen their columns
+    return str(tabulate(lines, tablefmt="plain", stralign="right", colalign=["left"], disable_numparse=True))
 
 
 def listed(names: Sequence[str], kind: str = "stops") -> str:
@@ -189,28 +182,45 @@ def service_sentences(route: Route, service: Service) -> list[str]:
     ]
 
 
-def service_row(route: Route, service: Service) -> tuple[str, ...]:
-    """A row of text under `SERVICE_COLUMNS`."""
-    late = share(service.late_share), interval(service.late_share_interval)
-    return (
-        str(service.buses),
-        clock(service.headway_minutes),
-        *late,
-        wait(service.mean_wait_minutes),
-        verdict(route, service),
-    )
+def timetable_sentences(route: Route) -> list[str]:
+    """The timetable as a sentence, if there is one."""
+    today = route.today
+    buses, headway, trip = today.buses, today.headway_minutes, today.round_trip_minutes
+    parts = [fleet(buses)] if buses else []
+    parts += [f"a headway of {clock(headway)}"] if headway else []
+    parts += [f"a round trip of {clock(trip)}"] if trip else []
+    if headway and trip and not buses:
+        parts[-1] += f", which takes at least {fleet(math.ceil(round(trip / headway, 6)))}"
+    return [f"Today's timetable has {listed(parts)}."] if parts else []
 
 
-def stop_rows(service: Service) -> list[tuple[str, ...]]:
-    """One row of text for each stop, under `STOP_COLUMNS`."""
+def service_row(route: Route, service: Service) -> Row:
+    """A run as a row of a table."""
+    return {
+        "Buses": str(service.buses),
+        "Headway": clock(service.headway_minutes),
+        **_lateness(service),
+        "The promise is": verdict(route, service),
+    }
+
+
+def stop_rows(service: Service) -> list[Row]:
+    """A run as a table, with a row for each stop."""
     return [
-        (
-            stop.name,
-            cell(share, stop.late_share),
-            cell(interval, stop.late_share_interval),
-            "-" if stop.late_share is None else wait(stop.mean_wait_minutes),
-            f"{stop.mean_load:.1f}",
-            share(stop.full_share),
-        )
+        {
+            "Stop": stop.name,
+            **_lateness(stop),
+            "Load leaving": f"{stop.mean_load:.1f}",
+            "Leaves full": share(stop.full_share),
+        }
         for stop in service.stops
     ]
+
+
+def _lateness(run: Service | StopService) -> Row:
+    interval = run.late_share_interval  # None at a stop where nobody arrives
+    return {
+        "Late": cell(share, run.late_share),
+        "95% interval": " to ".join(map(share, interval)) if interval else "-",
+        "Mean wait": wait(run.mean_wait_minutes) if interval else "-",
+    }

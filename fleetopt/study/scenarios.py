@@ -9,8 +9,9 @@ from fleetopt.bus.layout import Flows
 from fleetopt.bus.route import Route
 from fleetopt.bus.service import Service
 from fleetopt.experiments.trials import each
+from fleetopt.planning.guidance import question
 from fleetopt.planning.plan import headway_curve
-from fleetopt.planning.search import search
+from fleetopt.solver import solve
 
 
 class Fleet(NamedTuple):
@@ -30,7 +31,7 @@ def fleets(routes: Sequence[Route], budget: int, seed: int) -> list[Fleet]:
     """One certified search of each route."""
 
     def size(route: Route, rng: np.random.Generator) -> Fleet:
-        result, _ = search(route, budget=budget, rng=rng)
+        result = solve(*question(route, budget=budget), budget=budget, rng=rng)
         return Fleet(result.b, *(result.open_range or Flows(route).bus_range()), result.certified)
 
     return each(size, routes, seed)

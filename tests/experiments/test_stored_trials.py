@@ -25,7 +25,7 @@ from fleetopt import (
     run_trials,
 )
 from fleetopt.cli import main
-from fleetopt.planning.search import search
+from fleetopt.planning.guidance import question
 from fleetopt.running import settings
 
 
@@ -128,7 +128,8 @@ def test_the_command_on_a_route_makes_the_search_of_solve_also_in_an_old_folder(
         shutil.copytree(ROOT / "tests" / folder, tmp_path, dirs_exist_ok=True)
     command = ["trials", "three-lots", "--budget", "50000", "--jobs", "1", "--out", str(tmp_path), "--trials"]
     assert main([*command, "4"]) == main([*command, "5"]) == 0
-    result, _ = search(three_lots, budget=50_000, rng=np.random.SeedSequence(0, spawn_key=(4,)))
+    seed = np.random.SeedSequence(0, spawn_key=(4,))
+    result = fleetopt.solve(*question(three_lots, budget=50_000), budget=50_000, rng=seed)
     frame = load_trials(tmp_path)
     assert tuple(frame.loc[4, ["b", "u", "observations"]]) == (result.b, result.u, result.observations)
     if "0.3" not in str(folder):  # whose trials are marked only if this version's search differs

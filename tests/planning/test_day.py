@@ -13,8 +13,8 @@ import pytest
 import fleetopt
 from fleetopt.bus.files import example_text
 from fleetopt.cli import main
-from fleetopt.planning import advice, effort, solving, whatif
-from fleetopt.planning.plan import safe_choice
+from fleetopt.planning import advice, effort, guidance, solving, whatif
+from fleetopt.planning.plan import shown_to_work
 from fleetopt.result import Bound
 
 # Nobody takes time at the door, so b buses can keep even gaps of loop / b, and need loop / b ≤ wait / 0.95.
@@ -105,18 +105,19 @@ def test_the_answer_does_not_depend_on_the_cores(day):
 def test_a_period_in_doubt_gets_its_safe_fleet_and_starts_from_its_neighbour(day, monkeypatch):
     starts = []
 
-    def search(route, first_b, **terms):
-        starts.append(first_b)
+    def solve(problem, method, **terms):
+        starts.append(method.first_b)
         bounds = (Bound(9, 5.0, 0.0, -1, 0.04, 1), Bound(12, 5.0, 0.0, -1, 0.01, 1))
         found = day.periods[0].plan.result
-        return replace(found, b=8, certified=False, status="budget", bounds=bounds), (0, 8)
+        return replace(found, b=8, certified=False, status="budget", bounds=bounds)
 
-    monkeypatch.setattr(solving, "search", search)
-    monkeypatch.setattr(solving.guidance, "first_fleet", lambda route: 1)
+    monkeypatch.setattr(solving, "solve", solve)
+    monkeypatch.setattr(guidance, "first_fleet", lambda route: 1)
     route = day.route.replace(buses=(1, 20))
     plan = fleetopt.solve_route(route, rng=0, jobs=1)
-    assert starts == [None, None, 9, 9]
+    assert starts == [1, 1, 9, 9]
     assert (plan.buses, plan.certified, plan.periods[0].status) == (9, False, "safe")
+    assert plan.periods[0].plan.longest_headway_minutes == 5
     assert 'marked "safe" (06:00 to 10:30, 13:00 to 15:00 and 23:00 to 25:00) was too close' in str(plan)
 
 
@@ -135,7 +136,7 @@ def test_a_day_that_is_cut_short_keeps_what_it_has(day):
 def test_the_roundest_headway_shown_to_work_is_offered(day):
     def offered(*seconds):
         bounds = tuple(Bound(4, each / 60, each / 1e5, -1, 0.05, 1) for each in seconds)
-        return 60 * safe_choice(replace(day.periods[0].plan.result, bounds=bounds), day.route)[1]
+        return 60 * shown_to_work(replace(day.periods[0].plan.result, bounds=bounds))[0].u
 
     assert [offered(236, 240, 270), offered(236, 255, 270), offered(236, 232)] == pytest.approx(
         [240, 270, 232]

@@ -4,6 +4,7 @@ import json
 import os
 import pickle
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from fleetopt.bus.ghost import Ghost
 from fleetopt.bus.layout import Flows
 from fleetopt.bus.service import journeys
 from fleetopt.cli import main
-from fleetopt.planning import effort, guidance, search, today, wording
+from fleetopt.planning import effort, guidance, solving, wording
 from fleetopt.running.settings import describe
 from fleetopt.study import bus_checks, chengdu
 
@@ -34,12 +35,6 @@ EVEN = bus_checks.frictionless(30, 4)
 )
 def test_a_headway_is_given_in_minutes_and_seconds(minutes, text):
     assert wording.clock(minutes) == text
-
-
-def test_the_rough_late_share_is_exact_for_even_and_for_random_gaps():
-    u = np.array([2.0, 3.0, 5.0, 8.0])
-    assert guidance.rough_late_share(EVEN, u) == pytest.approx(np.maximum(1 - 4 / u, 0), abs=1e-6)
-    assert guidance.rough_late_share(EVEN.replace(travel_cv=2), u) == pytest.approx(np.exp(-4 / u))
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -122,7 +117,7 @@ def test_trials_on_a_route_run_the_search_that_solve_does(tmp_path, monkeypatch)
 
         return call
 
-    monkeypatch.setattr(search, "solve", spy(search.solve))
+    monkeypatch.setattr(solving, "solve", spy(solving.solve))
     monkeypatch.setattr(fleetopt, "run_trials", spy(fleetopt.run_trials), raising=False)
     assert main(["solve", "two-ends", "--budget", "5000"]) == 0
     assert (
@@ -131,8 +126,8 @@ def test_trials_on_a_route_run_the_search_that_solve_does(tmp_path, monkeypatch)
         )
         == 0
     )
-    solving, trying = ((p.control, p.warm_up, p.cost, describe(method)) for p, method in asked)
-    assert solving == trying
+    sizing, trying = ((p.control, p.warm_up, p.cost, describe(method)) for p, method in asked)
+    assert sizing == trying
 
 
 def test_a_tolerance_ends_a_tie_and_is_stated(tmp_path, capsys):
@@ -166,8 +161,10 @@ def test_the_answer_is_set_beside_the_timetable():
     assert "the promise is broken" in str(plan)
     assert "a bus only every 5 min" in str(plan)
     implied = EVEN.replace(timetable={"round_trip_minutes": 31, "headway_minutes": 5})
-    assert today.sentences(implied, 8, None)[0].endswith("which takes at least 7 buses.")
-    assert today.sentences(EVEN.replace(timetable={}), 8, None) == []
+    assert (
+        replace(plan, route=implied, today=None).beside_today()[0].endswith("which takes at least 7 buses.")
+    )
+    assert replace(plan, route=EVEN.replace(timetable={}), today=None).beside_today() == []
 
 
 @pytest.mark.parametrize(("headway", "told"), [(2, True), (4, False)])
