@@ -55,15 +55,12 @@ def checked(control: Any) -> Any:
         )
     if listed and np.iterable(control[0]) and not isinstance(control[0], str):
         return tuple(checks.pair(f"control[{i}]", pair, checks.real) for i, pair in enumerate(control))
-    if isinstance(control, range | set | Mapping) or (listed and (len(control) != 2 or _has_names(control))):
+    separate = listed and (len(control) != 2 or any(isinstance(part, str) for part in control))
+    if separate or isinstance(control, range | set | Mapping):
         raise ValueError(
             f"control must be a pair (low, high), not {control!r:.60}; for separate values use Choices([...])"
         )
     return checks.pair("control", control, checks.real)
-
-
-def _has_names(control: Iterable[Any]) -> bool:
-    return any(isinstance(part, str) for part in control)
 
 
 def _plain(value: Any) -> Any:

@@ -4,7 +4,7 @@ import inspect
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
@@ -139,7 +139,9 @@ class Problem:
             raise ValueError(f"cost must be a function (u, b), not {self.cost!r}")
         checks.store(
             self,
-            resources=checks.pair("resources", self.resources, _resource),
+            resources=checks.pair(
+                "resources", self.resources, partial(checks.whole, low=-MAX_RESOURCE, high=MAX_RESOURCE)
+            ),
             control=controls.checked(self.control),
             bounds=None if self.bounds is None else _by_name("bounds", self.bounds, _bounds),
             limit=_by_name("limit", self.limit, checks.real),
@@ -162,7 +164,9 @@ def each_measure(name: str, given: Any, limit: Any, default: Any) -> list[Any]:
 
 def tolerances(problem: Problem, tolerance: float | Mapping[str, float]) -> list[float]:
     """The tolerance of each measure, from the argument of `solve`."""
-    return each_measure("tolerance", _by_name("tolerance", tolerance or 0.0, _tolerance), problem.limit, 0.0)
+    return each_measure(
+        "tolerance", _by_name("tolerance", tolerance or 0.0, partial(checks.real, low=0)), problem.limit, 0.0
+    )
 
 
 def count(problem: Problem) -> int:
@@ -221,14 +225,6 @@ def _takes(function: Any, arguments: int) -> bool:
         except TypeError:
             return False
     return True
-
-
-def _resource(name: str, value: object) -> int:
-    return checks.whole(name, value, -MAX_RESOURCE, MAX_RESOURCE)
-
-
-def _tolerance(name: str, value: object) -> float:
-    return checks.real(name, value, 0)
 
 
 def _bounds(name: str, ends: Any) -> tuple[float, float]:

@@ -1,9 +1,11 @@
 """The one check that a model is the same: from the same random numbers, it must give the same values."""
 
 import copy
+import pickle
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
+from itertools import chain, zip_longest
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,8 @@ from fleetopt.sampling import Call, Run, Sampler, means, one_by_one
 
 ROUNDING = 1e-9  # relative; another processor or numpy may differ in the last digits
 FINE_CHECKS = 3  # saved runs that are made again, if their values are rarely equal by chance
-COARSE_CHECKS = 12  # and if most are shared, as with booleans and counts
+COARSE_CHECKS = 12  # and if most are shared, as with counts
+BOOLEAN_CHECKS = 48  # and if there are only two: a tenth more demand turns about one boolean in twenty
 MOST_POINTS = 12  # at which runs are made again, however many Choices there are
 CALL_SHARE = 0.02  # of the saved observations: a larger call is made again only if there is no smaller
 CURE = (
@@ -26,7 +29,7 @@ EITHER = f"Either the model has changed, or it does not repeat itself. {CURE}"
 
 def first_change(problem: Problem, calls: list[Call], share: Callable[..., Any] = one_by_one) -> str | None:
     """Make the calls again, and describe the first that comes out differently."""
-    for (_, (source, u, b, n, seed, mean, _)), now in share(partial(_numbered, problem), enumerate(calls)):
+    for (source, u, b, n, seed, mean, _), now in share(partial(again, problem), calls):
         if not agree(now, mean):
             place = Place(u, b, seed[0] if isinstance(seed, list) and n == 1 else None)
             return (
@@ -38,24 +41,26 @@ def first_change(problem: Problem, calls: list[Call], share: Callable[..., Any] 
 
 def again(problem: Problem, call: Call) -> Any:
     """What a call gives now. It is not counted in any search."""
-    source, u, b, n, seed, _, _ = call
-    seed, state = copy.deepcopy((seed, call.state))
-    run = Run(sampler := Sampler(problem, np.random.default_rng(seed)), b, source == "gradient")
+    u, b, n = call.u, call.b, call.n
+    seed, state = copy.deepcopy((call.seed, call.state))
+    rng = np.random.default_rng(pickle.loads(seed) if isinstance(seed, bytes) else seed)
+    run = Run(sampler := Sampler(problem, rng), b, call.source == "gradient")
     if isinstance(seed, list):
-        runs = [sampler.replicate(task) for task in enumerate(Place(u, b, each) for each in seed)]
+        runs = [sampler.replicate(Place(u, b, each)) for each in seed]
         return means(run.columns(u, n, run.stacked(u, runs)))
     if state:
         run.warm_up, (run.started, run.state) = 0, state
     return means(run.observe(u, n))
 
 
+def recorded(problem: Problem, calls: list[Call]) -> list[Call]:
+    """The calls, with what they give now."""
+    return [call._replace(mean=again(problem, call)) for call in calls]
+
+
 def agree(first: Any, second: Any) -> bool:
     """Whether two numbers or lists are equal but for rounding."""
     return np.shape(first) == np.shape(second) and np.allclose(first, second, rtol=ROUNDING, atol=0)
-
-
-def _numbered(problem: Problem, task: tuple[int, Call]) -> Any:
-    return again(problem, task[1])
 
 
 def telling(points: list[Any], total: int) -> list[Any]:
@@ -64,19 +69,19 @@ def telling(points: list[Any], total: int) -> list[Any]:
     They are the largest that are cheap to repeat, and those with rare values. If most values are shared,
     more are taken, and common ones too.
     """
-    ranked: list[tuple[int, Any]] = []
+    queues = []
     count = max(len(points := points[:MOST_POINTS]), FINE_CHECKS)
     for calls in points:
         often = Counter(repr(call.values[0]) for call in calls)
-
-        def merit(call: Any, often: Counter[str] = often) -> tuple[float, ...]:
-            n = len(call.values)
-            return max(n, CALL_SHARE * total), -n, often[repr(call.values[0])]
-
-        calls = sorted(calls, key=merit)
+        calls = sorted(calls, key=partial(_merit, often, total))
         if all(len(call.values) == 1 for call in calls) and len(often) <= len(calls) / 2:
-            half, count = len(calls) // 2, COARSE_CHECKS
-            ranked += [*enumerate(calls[:half]), *enumerate(reversed(calls[half:]))]
-        else:
-            ranked += enumerate(calls)
-    return [call for _, call in sorted(ranked, key=lambda pair: pair[0])[:count]]
+            from_both_ends = chain(*zip(calls, reversed(calls), strict=True))
+            calls = list(from_both_ends)[: len(calls)]
+            count = max(count, COARSE_CHECKS if len(often) > 2 else BOOLEAN_CHECKS)
+        queues.append(calls)
+    return [call for call in chain(*zip_longest(*queues)) if call][:count]
+
+
+def _merit(often: Counter[str], total: int, call: Any) -> tuple[float, ...]:
+    n = len(call.values)
+    return max(n, CALL_SHARE * total), -n, often[repr(call.values[0])]

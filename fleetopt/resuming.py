@@ -64,11 +64,10 @@ class Paused:
         problem, calls, earlier = sampler.problem, _affordable(sampler), self.search.sampler.problem
         if not (change := replay.first_change(problem, calls, sampler.share)):
             return
-        if earlier is not None and earlier.simulate is problem.simulate:
-            repeated = [call._replace(mean=replay.again(problem, call)) for call in calls]
-            if replay.first_change(problem, repeated):
-                notice = f"resume cannot check a model that does not repeat itself. {replay.CURE}"
-                return warnings.warn(notice, stacklevel=3)
+        same_object = earlier is not None and earlier.simulate is problem.simulate
+        if same_object and replay.first_change(problem, replay.recorded(problem, calls)):
+            notice = f"resume cannot check a model that does not repeat itself. {replay.CURE}"
+            return warnings.warn(notice, stacklevel=3)
         raise ValueError(f"{REFUSAL}; {change}. {replay.EITHER}")
 
 

@@ -1,8 +1,8 @@
 """`Sampler` makes every call of the model: it keeps the budget, the clock, the seeds, the folder and the trace."""
 
 import copy
-import copyreg
 import math
+import pickle
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -21,13 +21,6 @@ from fleetopt.result import Draw, Status, Trace
 CHUNK = 10_000  # the most observations asked for at once where the size is free: they stay in the cache
 LATEST = 3  # calls kept for `resume` at each b besides the first, as each may hold a copy of a large state
 
-if np.__version__.startswith("1."):
-    # There a copy or a pickle of a generator forgets what its children are spawned from, so a model that
-    # spawns could be neither checked nor resumed. Have them keep it, as they do from numpy 2 on.
-    copyreg.pickle(np.random.Generator, lambda rng: (np.random.Generator, (rng.bit_generator,)))
-    for kind in (np.random.PCG64, np.random.PCG64DXSM, np.random.MT19937, np.random.Philox, np.random.SFC64):
-        copyreg.pickle(kind, lambda bits: (type(bits), (bits.seed_seq,), bits.state))
-
 
 class BudgetSpent(Exception):
     """The next draw would exceed the budget, or the time is up."""
@@ -43,21 +36,37 @@ class Call(NamedTuple):
     u: Any
     b: int
     n: int
-    seed: (
-        Any  # of its generator, or that generator as the call found it, or a list of its replications' seeds
-    )
+    seed: Any  # of its generator; or that generator, perhaps pickled; or a list of its replications' seeds
     mean: Any = None
-    state: Any = None  # for a call within a run, whether the run had started and its state beforehand
+    state: Any = None  # within a Markov run: whether that had started, and its state beforehand
 
 
-def generator(seed: Seed) -> np.random.Generator:
+def generator(seed: Seed | np.random.BitGenerator) -> np.random.Generator:
     """The generator for an argument `rng`."""
     if isinstance(seed, np.random.SeedSequence):
         seed = copy.deepcopy(seed)  # or a model that calls rng.spawn would change the caller's
     try:
-        return np.random.default_rng(seed)
+        rng = np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise ValueError(f"rng must be a non-negative integer or a numpy Generator, not {seed!r}") from None
+    return _Copyable(rng.bit_generator) if np.__version__.startswith("1.") else rng
+
+
+class _Copyable(np.random.Generator):
+    """A copy or a pickle of numpy 1's own generator forgets what its children are spawned from.
+
+    A model that spawns could then be neither checked nor resumed. The children of this one are of its class.
+    """
+
+    def __reduce__(self) -> Any:
+        bits = self.bit_generator
+        return _rebuilt, (type(bits), bits.seed_seq, bits.state)
+
+
+def _rebuilt(kind: Any, seed: Any, state: Any) -> _Copyable:
+    bits = kind(seed)
+    bits.state = state
+    return _Copyable(bits)
 
 
 def one_by_one(work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
@@ -120,11 +129,8 @@ class Sampler:
             before, output = (list(runs), None), run.stacked(u, list(runs.values()))
         else:
             before = None if kept is None else _copied(rng, run)
-            output = (
-                self._through_folder(run, u, n, rng)
-                if self.folder and not self.seeds
-                else run.simulate(u, n, rng)
-            )
+            saving = self.folder and not self.seeds
+            output = self.folder.serve(run, u, n, rng) if saving else run.simulate(u, n, rng)
             self.used += n
         self.seconds += perf_counter() - began
         columns = run.columns(u, n, output)
@@ -156,8 +162,8 @@ class Sampler:
         runs |= fresh
         self.used += sum(saved is not None for saved in fresh.values())
         wanted = list(runs)[:n]
-        tasks = [(index, Place(u, b, seed)) for index, seed in enumerate(wanted) if runs[seed] is None]
-        for done, ((_, place), output) in enumerate(self.share(self.replicate, tasks), 1):
+        tasks = [Place(u, b, seed) for seed in wanted if runs[seed] is None]
+        for done, (place, output) in enumerate(self.share(self.replicate, tasks), 1):
             runs[place.seed] = output
             self.used += 1
             if self.folder:
@@ -169,13 +175,6 @@ class Sampler:
         if len(runs) == n:
             del self.unfinished[point]
         return {seed: runs.pop(seed) for seed in wanted}
-
-    def _through_folder(self, run: "Run", u: Any, n: int, rng: np.random.Generator) -> Any:
-        saved, rng = self.folder.take("gradient" if run.gradient else "simulate", u, run.b, n, rng)
-        if missing := n - len(saved):
-            output = run.checked(u, missing, run.simulate(u, missing, rng), others=True)
-            saved += self.folder.save(rng, output)
-        return run.stacked(u, saved)
 
 
 class Run:
@@ -270,9 +269,11 @@ def means(columns: list[Column]) -> Any:
 
 
 def _copied(rng: np.random.Generator, run: Run) -> Any:
-    """They are copied together, as a state may hold the generator."""
+    """A `Call`'s seed and state. A generator alone is pickled, which takes a quarter of the time of a copy."""
     with suppress(Exception):  # with a state that cannot be copied a search can run, but not resume
-        return copy.deepcopy((rng, (run.started, run.state)))
+        if run.markov:  # together, as the state may hold the generator
+            return copy.deepcopy((rng, (run.started, run.state)))
+        return pickle.dumps(rng), None
 
 
 def _risk(column: Column) -> float:
@@ -280,9 +281,8 @@ def _risk(column: Column) -> float:
     return float(np.add.reduce(column.values)) / total if total else math.nan
 
 
-def _replicate(model: Any, measures: Any, task: tuple[int, Place], others: bool = False) -> Any:
-    """One numbered replication, checked at once, as the next may take long."""
-    _, place = task
+def _replicate(model: Any, measures: Any, place: Place, others: bool = False) -> Any:
+    """One replication, checked at once, as the next may take long."""
     try:
         output = model.run(*place)
     except Exception as error:

@@ -283,8 +283,10 @@ def _finish(
         for _ in search.steps():
             if bar:
                 bar.label(result)
-            if callback is not None and _stops(callback, result()):
-                return result("interrupted"), None
+            if callback is not None:
+                callback(result())
+    except StopIteration:  # the callback's, as one from the model cannot leave `steps`
+        return result("interrupted"), None
     except BudgetSpent as spent:
         return result(spent.status), None
     except KeyboardInterrupt as interrupt:
@@ -310,11 +312,3 @@ def _result(search: Search, question: dict[str, Any], status: Status | None = "r
         notes=(*found.notes, note),
         message=f"{found.message} {note}",
     )
-
-
-def _stops(callback: Callable[[Result], object], result: Result) -> bool:
-    try:
-        callback(result)
-    except StopIteration:
-        return True
-    return False

@@ -42,14 +42,13 @@ def best_rows(result: Any) -> list[Any]:
 
     That is the one whose worst measure has the lowest upper end, as a share of its limit.
     """
-    b, u = result.b, result.u
+    b, u, limits = result.b, result.u, _limits(result)
     points: dict[int, dict[str, list[Any]]] = {}
     for row in result.evidence:
         points.setdefault(row.b, {}).setdefault(repr(plain(row.u)), []).append(row)
 
     def worst(point: list[Any]) -> float:
-        limits = [_limit(result, row.measure) for row in point]
-        return float(max((row.high - c) / (abs(c) or 1) for row, c in zip(point, limits, strict=True)))
+        return float(max((row.high - limits[row.measure]) / (abs(limits[row.measure]) or 1) for row in point))
 
     tried = sorted(points)
     centre = tried.index(b) if b in points else None
@@ -65,21 +64,20 @@ def plot(result: Any, axes: Any) -> Any:
     """See `Result.plot`."""
     from matplotlib import pyplot
 
-    limit = result.question.get("limit")
-    names = list(limit) if isinstance(limit, dict) else ["G"]
+    limits = _limits(result)
     if axes is None:
-        axes = pyplot.subplots(len(names), figsize=(7.2, 1 + 2.4 * len(names)), layout="constrained")[1]
-    if np.size(axes) != len(names):
-        raise ValueError(f"plot needs one Axes for each of the {len(names)} measures, not {np.size(axes)}")
+        axes = pyplot.subplots(len(limits), figsize=(7.2, 1 + 2.4 * len(limits)), layout="constrained")[1]
+    if np.size(axes) != len(limits):
+        raise ValueError(f"plot needs one Axes for each of the {len(limits)} measures, not {np.size(axes)}")
     best, panels = best_rows(result), np.ravel(axes)
     tried = "best u tried" if any(row.u is not None for row in best) else "mean"
     labels = f"{tried}, with 95% interval", "the answer" if result.certified else "best guess"
-    for name, panel in zip(names, panels, strict=True):
-        _draw(panel, [row for row in best if row.measure == name], _limit(result, name), result.b, labels)
+    for name, panel in zip(limits, panels, strict=True):
+        _draw(panel, [row for row in best if row.measure == name], limits[name], result.b, labels)
         panel.set_ylabel(name, parse_math=False)
     panels[-1].set_xlabel("Resource b")
     panels[0].legend()
-    return panels[0] if len(names) == 1 else panels
+    return panels[0] if len(limits) == 1 else panels
 
 
 def _draw(panel: Any, rows: list[Any], limit: float, b: int | None, labels: tuple[str, str]) -> None:
@@ -122,6 +120,6 @@ def _line(tag: str, cells: Iterable[Any]) -> str:
     return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
 
 
-def _limit(result: Any, measure: str) -> float:
+def _limits(result: Any) -> dict[str, float]:
     limit = result.question.get("limit", 0)
-    return float(limit[measure] if isinstance(limit, dict) else limit)
+    return limit if isinstance(limit, dict) else {"G": limit}

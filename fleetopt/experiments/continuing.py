@@ -2,18 +2,16 @@
 
 import warnings
 from collections.abc import Callable, Iterable
-from functools import partial
 from typing import Any
 
 from fleetopt.experiments import identity
 from fleetopt.experiments.parallel import Row
 from fleetopt.experiments.store import Store
 from fleetopt.problem import Problem
-from fleetopt.replay import EITHER, agree
+from fleetopt.replay import EITHER, agree, first_change
 from fleetopt.running import settings
 from fleetopt.running.parcel import Failed, summary
 from fleetopt.running.workers import Workers
-from fleetopt.sampling import Call
 from fleetopt.version import __version__
 
 REPLAYS = 3  # stored trials that are run again; one alone could agree by chance
@@ -45,7 +43,7 @@ def check_trials(
     """Refuse a folder of another model. Mark any trials that were drawn in another way, and warn of them."""
     manifest = store.manifest
     try:
-        probes = [probe for probe in manifest.get("probes", []) if Call(**probe)]
+        probes = [identity.read(problem, record) for record in manifest.get("probes", [])]
         record = manifest.get("earlier") or {"fleetopt": None, "trials": []}
         version, spans = record["fleetopt"], record["trials"]
         earlier = rows.keys() & (number for first, last in spans for number in range(first, last + 1))
@@ -54,7 +52,7 @@ def check_trials(
     # A route is among the settings in full, so its trials outlive a change in how it is simulated.
     route = "simulate" in store.asked["problem"]
     if probes and not route:
-        _check_probes(store, problem, workers)
+        store.refuse(_change(problem, probes, workers))
     last = {"planned": False} | manifest["runs"][-1]
     if not probes or any(last.get(key) != store.sitting[key] for key in ("code", "versions", "planned")):
         again = sorted(run(zip(sorted(rows.keys() - earlier)[:REPLAYS])), key=lambda row: row["trial"])
@@ -83,14 +81,14 @@ def _spans(numbers: set[int]) -> list[Any]:
     return list(zip(firsts, lasts, strict=True))
 
 
-def _check_probes(store: Store, problem: Problem, workers: Workers) -> None:
-    """The model must answer the folder's probes as before. A cluster's model may run nowhere else."""
-    asker = workers if workers.cluster else Workers(1, None)
-    try:
-        ((_, change),) = asker.map(partial(identity.first_change, problem), [store.manifest["probes"]])
+def _change(problem: Problem, probes: list[Any], workers: Workers) -> str | None:
+    """The first probe that the model now answers differently. A cluster's model may run nowhere else."""
+    asker = workers if workers.cluster else Workers(1)
+    try:  # the probes travel with the model, as some Choices are equal only to themselves
+        ((_, change),) = asker.map(lambda _: first_change(problem, probes), [None])
     except Failed as failed:
         change = f"asked for draws that it made before, the model fails with {summary(failed.error)}"
-    store.refuse(change and f"{change}. {EITHER}")
+    return f"{change}. {EITHER}" if change else None
 
 
 def _repeats(again: Row, stored: Row) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fleetopt import replay
-from fleetopt.problem import Problem, count, rank_of, resource_at
+from fleetopt.problem import Problem, count, resource_at
 from fleetopt.result import Result
 from fleetopt.running import settings
 from fleetopt.running.environment import environment as environment  # released under this module's name
@@ -16,32 +16,27 @@ PROBE_SECONDS = 0.02  # a fast model can afford more than its share, and shows s
 PROBE_SIZES = (2, 10_000)
 
 
-def take_probes(problem: Problem, result: Result, seconds: float) -> list[dict[str, Any]]:
-    """Probe a model around one search's answer, where a change to it matters and rare events do occur.
-
-    Each probe has the fields of a `Call`, with u as a folder holds it.
-    """
+def take_probes(problem: Problem, result: Result, seconds: float) -> list[Call]:
+    """Probe a model around one search's answer, where a change to it matters and rare events do occur."""
     if not result.observations:
         return []
     affordable = max(PROBE_SHARE * seconds, PROBE_SECONDS) / max(seconds, 1e-9) * result.observations
-    n, last = int(np.clip(affordable, *PROBE_SIZES)), count(problem) - 1
-    middle, *others = settings.spread(problem, (0.5, 0.25, 0.75))
-    u, rank = (middle, last) if result.b is None else (result.u, rank_of(problem, result.b))
-    points = [(u, near) for near in (rank, max(rank - 1, 0), min(rank + 1, last), last // 2)]
-    points += [(other, rank) for other in others]
-    asked = [("simulate", *point) for point in points] + [("gradient", u, rank)] * bool(problem.gradient)
-    probes = [
-        {"source": source, "u": settings.written(x), "b": resource_at(problem, at), "n": n, "seed": seed}
-        for seed, (source, x, at) in enumerate(asked)
-    ]
-    return [probe | {"mean": replay.again(problem, _call(problem, probe))} for probe in probes]
+    n, (low, high) = int(np.clip(affordable, *PROBE_SIZES)), problem.resources
+    u, *others = settings.spread(problem, (0.5, 0.25, 0.75))
+    u, b = (u, resource_at(problem, count(problem) - 1)) if result.b is None else (result.u, result.b)
+    asked = [("simulate", u, near) for near in (b, max(b - 1, low), min(b + 1, high), (low + high) // 2)]
+    asked += [("simulate", other, b) for other in others] + [("gradient", u, b)] * bool(problem.gradient)
+    return replay.recorded(problem, [Call(*point, n, seed) for seed, point in enumerate(asked)])
 
 
-def first_change(problem: Problem, probes: list[dict[str, Any]]) -> str | None:
-    """Name the first probe that the model now answers differently."""
-    return replay.first_change(problem, [_call(problem, probe) for probe in probes])
+def written(probe: Call) -> dict[str, Any]:
+    """A probe as a folder holds it."""
+    record = probe._asdict() | {"u": settings.written(probe.u)}
+    del record["state"]
+    return record
 
 
-def _call(problem: Problem, probe: dict[str, Any]) -> Call:
-    key = settings.key(probe["u"])
-    return Call(**probe)._replace(u=settings.controls(problem, {key})[key])
+def read(problem: Problem, record: dict[str, Any]) -> Call:
+    """The inverse of `written`."""
+    key = settings.key(record["u"])
+    return Call(**record)._replace(u=settings.controls(problem, {key})[key])

@@ -16,7 +16,7 @@ from fleetopt.experiments import continuing, identity
 from fleetopt.experiments.parallel import Row, finished_rows
 from fleetopt.experiments.store import COLUMNS, Store, line
 from fleetopt.problem import Problem
-from fleetopt.replay import CURE
+from fleetopt.replay import CURE, first_change
 from fleetopt.running import settings
 from fleetopt.running.folder import StoreError
 from fleetopt.running.progress import bar as progress_bar
@@ -103,7 +103,6 @@ def run_trials(
     problem = plan.asked
     terms = check_terms(problem, chosen, confidence, budget, tolerance)
     trials, seed = checks.whole("trials", trials, 1, MAX_TRIALS), checks.whole("seed", seed, 0)
-    jobs, wait = checks.workers(jobs, client, wait)
     start(problem, chosen, seed, **terms)  # what the method refuses is bad input, and no failed trial
     rows: dict[int, Row] = {}
     with ExitStack() as stack:
@@ -117,9 +116,9 @@ def run_trials(
                 continuing.check_trials(store, problem, rows, trials, workers, run)
 
         missing, begun = [number for number in range(trials) if number not in rows], False
-        bar = stack.enter_context(progress_bar(progress, total=len(missing), unit="trial"))
         # Whichever trial ends first must bring probes, so each is asked for them until one has ended.
-        for row in run((number, not begun) for number in missing):
+        arriving = run((number, not begun) for number in missing)
+        for row in progress_bar(progress, iterable=arriving, total=len(missing), unit="trial"):
             probes, unsteady = row.pop("probes", ([], None))
             if unsteady and not begun:
                 warnings.warn(UNSTEADY.format(unsteady), stacklevel=2)
@@ -127,7 +126,6 @@ def run_trials(
                 store.manifest["probes"] = store.manifest.get("probes") or probes
                 store.add(line(row))
             rows[row["trial"]], begun = row, True
-            bar.update()
         if store:
             store.sort(rows)
     return _frame({number: rows[number] for number in range(trials)})
@@ -143,13 +141,10 @@ def repeat(
     def table() -> pd.DataFrame:
         return pd.DataFrame([rows[number] for number in sorted(rows)])
 
-    with (
-        Workers(checks.workers(jobs, None, checks.WAIT)[0], None) as workers,
-        progress_bar(None, total=trials, unit="trial") as bar,
-    ):
-        for row in finished_rows(trial, seed, workers, table, zip(range(trials))):
+    with Workers(jobs) as workers:
+        arriving = finished_rows(trial, seed, workers, table, zip(range(trials)))
+        for row in progress_bar(None, iterable=arriving, total=trials, unit="trial"):
             rows[row["trial"]] = row
-            bar.update()
     return table()
 
 
@@ -186,7 +181,7 @@ def _solve_once(plan: Planned, terms: dict[str, Any], rng: np.random.Generator, 
     }
     if probe:
         probes = identity.take_probes(plan.asked, result, time.perf_counter() - clock)
-        row["probes"] = probes, identity.first_change(plan.asked, probes)
+        row["probes"] = list(map(identity.written, probes)), first_change(plan.asked, probes)
     return row
 
 

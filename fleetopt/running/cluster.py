@@ -4,12 +4,12 @@ joblib's Dask backend counts the workers once, at the start, and with one it run
 """
 
 import copy
+import queue
 import random
 import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent import futures
 from contextlib import ExitStack
 from functools import cache, lru_cache, partial
 from itertools import islice
@@ -43,6 +43,7 @@ class Cluster(ExitStack):
         self.client: Any = client
         self.wait, self.quiet, self.seconds_each = wait, quiet, BATCH_SECONDS
         self.sent = lru_cache(1)(self._send)
+        self.callback(self.sent.cache_clear)  # which frees the workers' memory
 
     def outcomes(
         self, parcel: Parcel, items: Iterator[Any], singly: bool, check_time: Callable[[], None]
@@ -53,29 +54,36 @@ class Cluster(ExitStack):
                 self.client = self.enter_context(Client(self.client, timeout=10, set_as_default=False))
             except (OSError, ValueError) as error:
                 raise ValueError(f"no Dask scheduler answers at {self.client}: {error}") from None
-        pool, pending, idle = self.client.get_executor(pure=False), set[Any](), 0.0
+        pending, done, idle = set[Any](), queue.SimpleQueue[Any](), 0.0
         try:
             while True:
                 threads = sum(self.client.nthreads().values())
                 size = 1 if singly else max(int(BATCH_SECONDS / self.seconds_each), 1)
                 while len(pending) < 2 * threads + SPARE_TASKS and (batch := list(islice(items, size))):
                     # Dask would take a bare list apart, to look for tasks in it.
-                    pending.add(pool.submit(partial(_run, batch), self.sent(parcel)))
+                    future = self.client.submit(partial(_run, batch), self.sent(parcel), pure=False)
+                    future.add_done_callback(done.put)
+                    pending.add(future)
                 if not pending:
                     return
-                done, pending = futures.wait(pending, POLL_SECONDS, futures.FIRST_COMPLETED)
-                for future in done:
-                    outcomes, self.seconds_each = future.result()
-                    yield from outcomes
-                if not done:
+                try:
+                    ready, idle = [done.get(timeout=POLL_SECONDS)], 0.0
+                except queue.Empty:
                     check_time()
-                idle = 0 if done or threads else self._waited(idle)
+                    idle = 0.0 if threads else self._waited(idle)
+                    continue
+                ready += [done.get() for _ in range(done.qsize())]  # fetched together, in one round trip
+                pending.difference_update(ready)
+                for outcomes, seconds in self.client.gather(ready):
+                    self.seconds_each = seconds
+                    yield from outcomes
         except Exception as error:
             if isinstance(error, OSError) or type(error).__module__.startswith(("distributed", "concurrent")):
-                raise WorkerLost(error) from error
+                raise WorkerLost from error
             raise
         finally:
-            pool.shutdown(wait=False)  # which cancels what is pending
+            for future in pending:
+                future.release()
 
     def _send(self, parcel: Parcel) -> Any:
         if sum(part.nbytes for part in parcel.parts) < LARGE_BYTES:
@@ -99,7 +107,7 @@ class Cluster(ExitStack):
 def _run(batch: list[Any], parcel: Parcel) -> tuple[list[Any], float]:
     _give_dask_its_own_generator()
     began = time.perf_counter()
-    outcomes = [attempt(parcel, item) for item in batch]
+    outcomes = [attempt(parcel, *task) for task in batch]
     return outcomes, max((time.perf_counter() - began) / len(batch), 1e-4)
 
 

@@ -121,7 +121,7 @@ class Folder:
                         raise ValueError
                 elif any(cells):
                     yield parse(*cells)
-            except (ValueError, KeyError, TypeError, csv.Error):
+            except (ValueError, KeyError, TypeError, AttributeError, csv.Error):
                 raise StoreError(
                     f"{self.rows_path}, line {number}: expected {','.join(self.COLUMNS) or 'a ' + self.UNIT} "
                     f"but found {line!r:.80}; mend the line, or delete it to have that {self.UNIT} run again"

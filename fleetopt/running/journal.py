@@ -11,6 +11,7 @@ import math
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import astuple
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from fleetopt.controls import Choices
 from fleetopt.outputs import Ratio, SimulatorError
 from fleetopt.running import settings
 from fleetopt.running.folder import Folder, StoreError, csv_line
-from fleetopt.sampling import Call, Run, Sampler, means
+from fleetopt.sampling import Call, Run, Sampler, generator, means
 
 
 class Saved(NamedTuple):
@@ -53,10 +54,8 @@ class Journal(Folder):
             self.second_question, self.sitting["question"] = first != self.asked, self.asked
             if self.manifest.get("entropy") is None:
                 self.manifest["entropy"] = seed if isinstance(seed, int) else None
-            self.saved = self.read()
             sampler.keep_in(self)
-            if not (calls := self.telling()) and self.saved:
-                self.refuse("none of its runs is at a control that this problem has")
+            calls = self.telling()
             if change := replay.first_change(problem, calls, sampler.share):
                 self.refuse(f"{change}. {replay.EITHER}")
             yield
@@ -66,8 +65,8 @@ class Journal(Folder):
                 sampler.kept[problem.resources[0]] = calls
 
     def telling(self) -> list[Call]:
-        """Some calls to repeat, from the busiest points. Those in the problem's range come first."""
-        problem, lines = self.sampler.problem, _by_point(self.saved)
+        """Read the lines, and return some to repeat, from the busiest points. Those in range come first."""
+        problem, lines = self.sampler.problem, _by_point(self.read())
         busy = {point: sum(len(saved.values) for saved in lines[point]) for point in lines}
         controls, (low, high) = settings.controls(problem, {u for _, u, _ in lines}), problem.resources
         points = [
@@ -75,6 +74,8 @@ class Journal(Folder):
             for source, u, b in lines
             if u in controls and (source != "gradient" or problem.gradient)
         ]
+        if lines and not points:
+            self.refuse("none of its runs is at a control that this problem has")
         points.sort(key=lambda point: (not low <= point[2] <= high, -busy[point]))
         chosen = points[: replay.FINE_CHECKS]
         if isinstance(problem.control, Choices):  # each may have code of its own
@@ -135,8 +136,16 @@ class SavedReplications(Journal):
 
     def save(self, u: Any, b: int, seed: int, output: Any) -> None:
         """Add a replication."""
-        self.add(csv_line([settings.cell(u), b, seed, output if isinstance(output, bool) else _json(output)]))
-        self.saved.append(Saved(_point(u, b), self.seeds.place_of(seed), [output]))
+        self.add(
+            csv_line(
+                [
+                    settings.cell(u),
+                    b,
+                    seed,
+                    output if isinstance(output, bool) else json.dumps(output, default=astuple),
+                ]
+            )
+        )
 
 
 class SavedCalls(Journal):
@@ -160,7 +169,10 @@ class SavedCalls(Journal):
         self.ahead = deque(
             call for call in calls if call.place >= self.sampler.used and not self.sampler.strayed
         )
-        self.waiting = _by_point(())
+        self.spare = defaultdict[Any, list[Any]](
+            list
+        )  # by point, the observations that are next to be served
+        self.end = calls[-1].place + len(calls[-1].values) if calls else 0
         return calls
 
     def seed_of(self, saved: Saved) -> Any:
@@ -169,49 +181,45 @@ class SavedCalls(Journal):
         seed: Any = own.seed_seq
         seed = seed and np.random.SeedSequence(seed.entropy, spawn_key=seed.spawn_key)  # with no children yet
         kind = getattr(np.random, before["state"]["bit_generator"], type(own))
-        _move(rng := np.random.Generator(kind(saved.call.get("seed", seed))), **before)
+        _move(rng := generator(kind(saved.call.get("seed", seed))), **before)
         return rng
 
-    def take(self, source: str, u: Any, b: int, n: int, rng: Any) -> tuple[list[Any], Any]:
-        """Up to `n` saved observations at this point, and the generator for a call that makes the rest."""
-        sampler, point, values = self.sampler, _point(u, b, source), list[Any]()
+    def serve(self, run: Run, u: Any, n: int, rng: Any) -> Any:
+        """The output of a call: the saved observations at its point, and then new ones."""
+        sampler, source = self.sampler, "gradient" if run.gradient else "simulate"
+        spare = self.spare[point := _point(u, run.b, source)]
         if self.ahead:
             saved = self.ahead[0]
             if (saved.point, len(saved.values), saved.call["before"]) == (point, n, _position(rng)):
-                _move(rng, **self.ahead.popleft().call["after"])
-                values += saved.values
+                _move(rng, **saved.call["after"])
+                spare += self.ahead.popleft().values
             else:
                 self._stray(sampler)
-        while (waiting := self.waiting[point]) and (missing := n - len(values)):
-            saved = waiting.popleft()
-            values += saved.values[:missing]
-            if rest := saved.values[missing:]:
-                waiting.appendleft(saved._replace(values=rest))
+        values, spare[:n] = spare[:n], []
         self.reused += len(values)
-        place = max([sampler.used, *(last.place + len(last.values) for last in self.saved[-1:])])
-        if sampler.strayed and rng is sampler.rng:
-            rng = np.random.default_rng([int(self.asked["rng"], 16), place])
-        self.call = {"used": place, "source": source, "u": settings.written(u), "b": b, "n": n - len(values)}
-        self.call["before"] = _position(rng)
-        return values, rng
+        if n := n - len(values):
+            used = max(sampler.used, self.end)
+            if sampler.strayed and rng is sampler.rng:
+                rng = np.random.default_rng([int(self.asked["rng"], 16), used])
+            call = {"used": used, "source": source, "u": settings.written(u), "b": run.b, "n": n}
+            call["before"] = _position(rng)
+            new = _singly(run.checked(u, n, run.simulate(u, n, rng), others=True))
+            call["after"] = _position(rng)
+            if rng is not sampler.rng:
+                call["seed"] = settings.describe(rng.bit_generator.seed_seq.entropy)
+            self.add(json.dumps(call | {"values": new}, default=astuple))
+            values, self.end = values + new, used + n
+        return run.stacked(u, values)
 
     def _stray(self, sampler: Sampler) -> None:
-        calls = list(self.ahead)
+        calls, self.ahead, sampler.strayed = list(self.ahead), deque(), True
         # A certificate cannot use both sides of a finite difference, as they share their numbers.
         if sampler.kept is not None:
             calls = list({repr(each.call["before"]): each for each in calls}.values())
-        self.waiting, self.ahead, sampler.strayed = _by_point(calls), deque(), True
+        for each in calls:
+            self.spare[each.point] += each.values
         bits = type(sampler.rng.bit_generator)(int(_digest(self.asked), 16))
         _move(sampler.rng, bits.state, max(each.call["after"]["spawned"] for each in calls))
-
-    def save(self, rng: Any, output: Any) -> Any:
-        """Add the call that followed `take`, and return its single observations."""
-        call = self.call | {"after": _position(rng)}
-        if rng is not self.sampler.rng:
-            call["seed"] = settings.describe(rng.bit_generator.seed_seq.entropy)
-        self.add(_json(call | {"values": (values := _singly(output))}))
-        self.saved.append(_saved_call(call, values))
-        return values
 
 
 def _point(u: Any, b: int, source: str = "simulate") -> tuple[str, str, int]:
@@ -251,10 +259,6 @@ def _singly(output: Any) -> Any:
     return output.tolist()
 
 
-def _json(value: Any) -> str:
-    return json.dumps(value, default=lambda ratio: [ratio.numerator, ratio.denominator])
-
-
 def _decoded(value: Any) -> Any:
     if isinstance(value, dict):
         return {name: _decoded(part) for name, part in value.items()}
@@ -270,8 +274,6 @@ def _parse_call(line: str) -> Saved:
     values = call.pop("values")
     if len(values) != call["n"] or not call["after"].keys() == call["before"].keys() == {"state", "spawned"}:
         raise ValueError
-    return _saved_call(call, values if call["source"] == "gradient" else list(map(_decoded, values)))
-
-
-def _saved_call(call: dict[str, Any], values: list[Any]) -> Saved:
+    if call["source"] != "gradient":
+        values = list(map(_decoded, values))
     return Saved(_point(call["u"], call["b"], call["source"]), call["used"], values, call)

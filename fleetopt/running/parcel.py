@@ -1,4 +1,4 @@
-"""Send a function to another process so that it does there what it would have done here."""
+"""Send a function to another process so that it does there what it would have done here, or fails as it would."""
 
 import io
 import pickle
@@ -17,7 +17,7 @@ import numpy as np
 
 from fleetopt.replay import CURE
 from fleetopt.running.environment import code_digest
-from fleetopt.running.turns import turns_for
+from fleetopt.running.turns import Turns
 
 # A copy of these would ignore the model's own random.seed or np.random.seed, and repeat in every worker.
 # Every scipy distribution holds one, and so does a name such as `from random import expovariate`.
@@ -29,14 +29,15 @@ _thread = threading.local()
 class WorkerLost(RuntimeError):
     """A worker's process died, or the connection to it did."""
 
-    def __init__(self, cause: BaseException) -> None:
-        super().__init__(f"a worker was lost ({type(cause).__name__})")
+    def __str__(self) -> str:
+        return f"a worker was lost ({type(self.__cause__).__name__})"
 
 
 @dataclass(eq=False)
 class Failed(Exception):
-    """Work on `item` raised `error`."""
+    """Work on `item` raised `error`. Of all items, it was the `number`th."""
 
+    number: int
     item: Any
     error: Exception
     traceback: str
@@ -47,15 +48,15 @@ class Failed(Exception):
             error = pickle.loads(cloudpickle.dumps(self.error))
         except Exception:
             error = RuntimeError(summary(self.error))
-        return Failed, (self.item, error, self.traceback)
+        return Failed, (self.number, self.item, error, self.traceback)
 
 
-def attempt(work: Callable[[Any], Any], item: Any) -> Any:
+def attempt(work: Callable[[Any], Any], number: int, item: Any) -> Any:
     """The item with its outcome, or else a `Failed`."""
     try:
         return item, work(item)
     except Exception as error:
-        return Failed(item, error, traceback.format_exc())
+        return Failed(number, item, error, traceback.format_exc())
 
 
 class Parcel:
@@ -79,7 +80,7 @@ class Parcel:
     def __call__(self, item: Any) -> Any:
         if getattr(_thread, "key", None) != self.key:
             _thread.copy, _thread.key = _Copy(self), self.key
-        return turns_for(self.key).run(_thread.copy, item)
+        return Turns(self.key).run(_thread.copy, item)
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fleetopt.controls import Choices
-from fleetopt.problem import Problem, box
+from fleetopt.problem import Problem
 from fleetopt.writeup import plain
 
 ABSENT = "not given"
@@ -38,10 +37,11 @@ def _rounded(value: Any) -> str:
 
 def spread(problem: Problem, shares: tuple[float, ...]) -> list[Any]:
     """The controls at these shares of the way through their range or list."""
-    if isinstance(problem.control, Choices):
-        return [problem.control.values[int(share * len(problem.control.values))] for share in shares]
-    low, high = np.array(box(problem)).T
-    return [low + share * (high - low) for share in shares] if problem.control else [None] * len(shares)
+    if isinstance(problem.control, tuple):
+        low, high = np.transpose(problem.control)
+        return [low + share * (high - low) for share in shares]
+    values = getattr(problem.control, "values", [None])
+    return [values[int(share * len(values))] for share in shares]
 
 
 def written(u: Any) -> Any:

@@ -6,7 +6,6 @@ Ciw does, and so do most SimPy models. Calls take turns until they are seen to l
 import functools
 import random
 import threading
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -18,40 +17,31 @@ QUIET_SECONDS = 2.0  # of one long call will do as well
 _turn = threading.Lock()
 
 
+@functools.lru_cache(maxsize=16)
 class Turns:
-    """One model's calls in one process."""
+    """One model's calls in one process. All threads get the same instance for the same key."""
 
-    def __init__(self) -> None:
+    def __init__(self, key: str) -> None:
         self.quiet = 0
-        self.current: tuple[Any, float] | None = None  # the generators and the time as the present call began
+        self.before = None  # the generators as the present call found them
 
     def run(self, work: Callable[[Any], Any], item: Any) -> Any:
         """Do the work, alone unless the model is known to leave the global generators be."""
         while self.quiet < QUIET_CALLS:
+            awaited = self.before
             if _turn.acquire(timeout=QUIET_SECONDS):
                 try:
                     if self.quiet < QUIET_CALLS:
-                        return self._watched(work, item)
+                        self.before = _keys()
+                        outcome = work(item)
+                        self.quiet = self.quiet + 1 if _keys() == self.before else 0
+                        return outcome
                 finally:
+                    self.before = None
                     _turn.release()
-            elif (
-                (call := self.current) and time.monotonic() - call[1] >= QUIET_SECONDS and _keys() == call[0]
-            ):
+            elif awaited is self.before and awaited == _keys():  # one call took all that time
                 self.quiet = QUIET_CALLS
         return work(item)
-
-    def _watched(self, work: Callable[[Any], Any], item: Any) -> Any:
-        self.current = call = _keys(), time.monotonic()
-        try:
-            return work(item)
-        finally:
-            self.current, self.quiet = None, self.quiet + 1 if _keys() == call[0] else 0
-
-
-@functools.lru_cache(maxsize=16)
-def turns_for(model: str) -> Turns:
-    """What all threads share for the model with this key."""
-    return Turns()
 
 
 def _keys() -> Any:

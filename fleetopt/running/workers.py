@@ -1,4 +1,4 @@
-"""Do numbered pieces of work here, on local cores through joblib, or on a Dask cluster."""
+"""Do pieces of work here, on local cores through joblib, or on a Dask cluster."""
 
 import os
 import signal
@@ -30,18 +30,19 @@ class _Local(LokyBackend):  # type: ignore[misc]
 class Workers(ExitStack):
     """Nothing is started or connected to until there is work.
 
-    `jobs` is None for all cores. With `singly`, each outcome comes back as it ends, and not with its batch.
+    `jobs` is None or -1 for all cores. With `singly`, each outcome comes back as it ends, and not with its batch.
     """
 
     def __init__(
         self,
         jobs: int | None,
-        client: Any,
+        client: Any = None,
         wait: float = checks.WAIT,
         quiet: bool = False,
         singly: bool = False,
     ) -> None:
         super().__init__()
+        jobs, wait = checks.workers(jobs, client, wait)
         self.jobs, self.singly = jobs or joblib.cpu_count(), singly
         self.check_time: Callable[[], None] = lambda: None  # raises if a search may wait no longer
         self.packed = lru_cache(1)(Parcel)
@@ -57,19 +58,19 @@ class Workers(ExitStack):
     def map(self, work: Callable[[Any], Any], items: Iterable[Any]) -> Generator[Any, None, None]:
         """Yield (item, outcome) as each ends. A loop that is left early drops the work that is under way.
 
-        After a failure, that work still ends and no more begins. Then the least item's `Failed` is raised.
+        After a failure, that work still ends and no more begins. Then the first item's `Failed` is raised.
         """
         failures: list[Failed] = []
-        items = takewhile(lambda _: not failures, items)
-        if (first := next(items, None)) is None:
+        tasks = takewhile(lambda _: not failures, enumerate(items))
+        if not (first := next(tasks, None)):
             return
-        for outcome in self._outcomes(work, chain([first], items)):
+        for outcome in self._outcomes(work, chain([first], tasks)):
             if isinstance(outcome, Failed):
                 failures.append(outcome)
             else:
                 yield outcome
         if failures:
-            raise min(failures, key=lambda failed: failed.item)
+            raise min(failures, key=lambda failed: failed.number)
 
     def share(self, work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
         """As `map`, but a failure is raised as it would be on one core."""
@@ -78,14 +79,14 @@ class Workers(ExitStack):
         except Failed as failed:
             raise failed.error from RuntimeError(f"in a worker:\n{failed.traceback}")
 
-    def _outcomes(self, work: Callable[[Any], Any], items: Iterator[Any]) -> Iterator[Any]:
+    def _outcomes(self, work: Callable[[Any], Any], tasks: Iterator[Any]) -> Iterator[Any]:
         if self.cluster:
-            return self.cluster.outcomes(self.packed(work), items, self.singly, self.check_time)
+            return self.cluster.outcomes(self.packed(work), tasks, self.singly, self.check_time)
         if self.jobs == 1:
-            return (attempt(work, item) for item in items)
-        return self._on_cores(self.packed(work), items)
+            return (attempt(work, *task) for task in tasks)
+        return self._on_cores(self.packed(work), tasks)
 
-    def _on_cores(self, parcel: Parcel, items: Iterator[Any]) -> Iterator[Any]:
+    def _on_cores(self, parcel: Parcel, tasks: Iterator[Any]) -> Iterator[Any]:
         self.parallel = self.parallel or self.enter_context(
             joblib.Parallel(
                 self.jobs,
@@ -95,12 +96,12 @@ class Workers(ExitStack):
                 mmap_mode="c",  # large arrays are shared until they are written to
             )
         )
-        arriving = self.parallel(joblib.delayed(attempt)(parcel, item) for item in items)
+        arriving = self.parallel(joblib.delayed(attempt)(parcel, *task) for task in tasks)
         try:
             for outcome in arriving:  # noqa: UP028 (yield from would close it outside the filter below)
                 yield outcome
         except BrokenExecutor as error:
-            raise WorkerLost(error) from error
+            raise WorkerLost from error
         finally:
             with warnings.catch_warnings(action="ignore"):  # joblib remarks on the tasks that it drops
                 arriving.close()

@@ -10,13 +10,14 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import pytest
+import released_models
 from conftest import wait_until
 from hypothesis import given
 from hypothesis import strategies as st
 
 import fleetopt
 from fleetopt import Problem, SimulatorError, StoreError, solve
-from fleetopt.replay import COARSE_CHECKS, FINE_CHECKS
+from fleetopt.replay import BOOLEAN_CHECKS, FINE_CHECKS
 from fleetopt.replications import Seeds
 
 TERMS = {"budget": 200, "rng": 0}
@@ -153,7 +154,7 @@ def test_after_kill_9_the_same_call_runs_only_the_rest(tmp_path):
     assert Counter(pd.read_csv(path)["seed"]) == Counter(day.seeds)
 
 
-@pytest.mark.parametrize(("boolean", "checks"), [(False, FINE_CHECKS), (True, COARSE_CHECKS)])
+@pytest.mark.parametrize(("boolean", "checks"), [(False, FINE_CHECKS), (True, BOOLEAN_CHECKS)])
 @pytest.mark.parametrize("control", [None, (0, 1)])
 def test_a_saved_search_comes_back_even_with_no_seed_given(tmp_path, boolean, checks, control):
     first = solve(staffing(Day(boolean=boolean), control=control), budget=200, out=tmp_path)
@@ -210,6 +211,18 @@ def test_a_change_shows_even_in_booleans(tmp_path, load):
         solve(staffing(Day(load, boolean=True)), out=tmp_path, **TERMS)
 
 
+def test_a_tenth_more_demand_nearly_always_shows_in_booleans(tmp_path):
+    """It shows in about 96 folders of 100. Twelve checks would see it in about 62."""
+    refused = 0
+    for seed in range(20):
+        solve(released_models.bad_day(10), rng=seed, budget=400, out=(out := tmp_path / str(seed)))
+        try:
+            solve(released_models.bad_day(11), budget=1, out=out)
+        except StoreError:
+            refused += 1
+    assert refused >= 17
+
+
 def test_a_damaged_or_newer_folder_is_refused(tmp_path):
     solve(staffing(), out=tmp_path, **TERMS)
     rows, manifest = tmp_path / "replications.csv", tmp_path / "search.json"
@@ -219,6 +232,14 @@ def test_a_damaged_or_newer_folder_is_refused(tmp_path):
     manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 2}))
     with pytest.raises(StoreError, match="format 2"):
         solve(staffing(), out=tmp_path, **TERMS)
+
+
+@pytest.mark.parametrize("line", ["5", "[]", '"call"', "{}", "null", "{"])
+def test_a_line_that_is_no_call_is_named(tmp_path, line):
+    solve(released_models.stock(), out=tmp_path, **TERMS)
+    (tmp_path / "calls.jsonl").write_text(f"{line}\n")
+    with pytest.raises(StoreError, match="line 1: expected a call"):
+        solve(released_models.stock(), out=tmp_path, **TERMS)
 
 
 @pytest.mark.parametrize("bits", [np.random.PCG64, np.random.MT19937, np.random.Philox])

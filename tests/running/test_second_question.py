@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 
 import fleetopt
 from fleetopt import Choices, Problem, Ratio, StoreError, solve
-from fleetopt.replay import COARSE_CHECKS
+from fleetopt.replay import BOOLEAN_CHECKS
 from fleetopt.replications import Seeds
 from fleetopt.running import settings
 from fleetopt.running.journal import SavedCalls, SavedReplications
@@ -296,7 +296,7 @@ def test_every_run_of_a_folder_of_release_0_2_is_served(tmp_path, name):
     seed = json.loads((out / "search.json").read_text())["entropy"] or 0
     found = drawn(problem, out, [(*point, len(runs)) for point, runs in stored.items()], seed)
     assert [columns[0].values.tolist() for columns in found] == list(stored.values())
-    assert len(made) <= COARSE_CHECKS
+    assert len(made) <= BOOLEAN_CHECKS
 
 
 def test_every_run_of_release_0_3_is_served_with_its_choices_ratios_and_unlimited_measure(tmp_path):

@@ -159,7 +159,8 @@ def test_a_result_pickles_even_if_its_models_state_does_not():
 
 
 SPAWNING = """
-import pickle, warnings, numpy as np, fleetopt
+import copyreg, pickle, warnings, numpy as np, fleetopt
+assert np.random.Generator not in copyreg.dispatch_table  # which the whole process shares
 warnings.simplefilter("error")
 def simulate(u, b, n, rng): return rng.spawn(1)[0].normal(10 / b, 1, n)
 class Markov:

@@ -3,6 +3,7 @@
 import random
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from random import gauss
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy import stats
 
 import fleetopt
 from fleetopt import Problem, SimulatorError, TrialError, run_trials, solve
+from fleetopt.running import turns
 
 METHOD = fleetopt.Mixed(fleetopt.Golden(batch_size=4), fleetopt.Bisection())
 LOCAL = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0", "processes": False}
@@ -138,6 +140,24 @@ def test_replications_do_run_side_by_side(elsewhere, tmp_path):
         return under_way + seed / 2**33
 
     assert max(draw.mean for draw in draws(replicated(run), **elsewhere)[1]) > 1.5
+
+
+@pytest.mark.parametrize("seeding", [False, True])
+def test_threads_wait_for_a_long_first_call_only_if_it_seeds_the_global_generators(monkeypatch, seeding):
+    monkeypatch.setattr(turns, "QUIET_SECONDS", 0.05)
+    meeting = threading.Barrier(2, timeout=0.3 if seeding else 60)
+
+    def meets(seed):
+        if seeding:
+            random.seed(seed)
+        try:
+            return meeting.wait() >= 0
+        except threading.BrokenBarrierError:
+            return False
+
+    model = turns.Turns(f"seeding: {seeding}")
+    with ThreadPoolExecutor(2) as threads:
+        assert list(threads.map(model.run, [meets] * 2, [1001, 1002])) == [not seeding] * 2
 
 
 def test_a_cluster_that_starts_from_no_workers_is_asked_for_some(capsys):
