@@ -12,6 +12,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import astuple
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -111,7 +112,7 @@ class SavedReplications(Journal):
 
     def _parse(self, u: str, b: str, seed: str, value: str) -> Saved:
         output = _decoded(settings.value_of(value if value.startswith("{") else value.lower()))
-        return Saved(_point(settings.value_of(u), int(b)), self.seeds.place_of(int(seed)), [output])
+        return Saved(_point_of(u, b), self.seeds.place_of(int(seed)), [output])
 
     def seed_of(self, saved: Saved) -> list[int]:
         """The line's one seed."""
@@ -224,6 +225,11 @@ class SavedCalls(Journal):
 
 def _point(u: Any, b: int, source: str = "simulate") -> tuple[str, str, int]:
     return source, settings.key(u), b
+
+
+@lru_cache(maxsize=1024)  # a folder has many lines at few points
+def _point_of(u: str, b: str) -> tuple[str, str, int]:
+    return _point(settings.value_of(u), int(b))
 
 
 def _by_point(lines: Iterable[Saved]) -> dict[Any, deque[Saved]]:
