@@ -53,7 +53,7 @@ def destinations(shares: Array) -> Destinations:
     targets = np.argsort(shares == 0, axis=1, kind="stable")
     chances = np.take_along_axis(shares, targets, axis=1)
     remaining = np.cumsum(chances[:, ::-1], axis=1)[:, ::-1]
-    splits = np.divide(chances, remaining, out=np.zeros_like(chances), where=chances > 0)
+    splits = chances / np.where(chances > 0, remaining, 1)
     choices = (shares > 0).sum(axis=1, dtype=np.int64)
     return Destinations(draws.alias_tables(shares), choices, targets.astype(np.uint32), splits)
 

@@ -151,9 +151,8 @@ def move(
 def _write(traffic: Traffic, place: int, count: int, log: Array) -> None:
     ahead = (place + 1) % len(traffic.lengths)
     for rank in range(count):
-        bus = traffic.lines[place, rank]
+        bus, left = traffic.lines[place, rank], traffic.times[place, rank]
         row = traffic.numbers[bus]
         if 0 <= row < len(log):
-            log[row, 2 * ahead] = traffic.times[place, rank]
-            log[row, 2 * ahead + 1] = traffic.times[place, rank] + traffic.legs[ahead, bus]
+            log[row, 2 * ahead], log[row, 2 * ahead + 1] = left, left + traffic.legs[ahead, bus]
             log[row, -1] = bus

@@ -32,12 +32,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(f"error: {error}", error, BAD_INPUT if isinstance(error, ValueError) else FAILED)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        status = (
-            BAD_INPUT
-            if isinstance(error, PermissionError | NotADirectoryError | FileNotFoundError)
-            else FAILED
-        )
-        return _fail(f"error: {place}{error.strerror or error}", error, status)
+        mistaken = isinstance(error, PermissionError | NotADirectoryError | FileNotFoundError)
+        return _fail(f"error: {place}{error.strerror or error}", error, BAD_INPUT if mistaken else FAILED)
     return INTERRUPTED if interrupted else 0
 
 

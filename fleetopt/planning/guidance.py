@@ -33,7 +33,7 @@ PATIENCE = Certified().patience
 # Beside a cliff, buses run well for tens of thousands of loops and then bunch for thousands. So the run behind
 # an answer is as long as the search can afford: one of LONG_RUNS in its budget, within these limits.
 SHORTEST_RUN, LONGEST_RUN, LONG_RUNS = 2**16, 2**18, 50
-LEAST_REFINE = 0.3  # on a costly route, the last seconds of headway are not worth a second whole search
+REFINE = 0.5  # the last seconds of headway are not worth a second whole search
 ROUND_SECONDS = (60, 30, 15, 10, 5, 1)  # what a dispatcher finds easy to keep, the easiest first
 ROUND_WORTH = 0.08  # a headway of whole minutes is as good as one this much longer; others in proportion
 
@@ -62,7 +62,7 @@ def question(
         chosen,
         grid=points,
         long_run=min(max(min(budget or affordable, affordable) // LONG_RUNS, SHORTEST_RUN), LONGEST_RUN),
-        refine=max(affordable / PATIENCE, LEAST_REFINE),
+        refine=REFINE,
         observation_cost=None if budget else price,
     )
 

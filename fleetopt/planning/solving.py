@@ -9,9 +9,8 @@ from typing import Any
 from fleetopt import checks, wording
 from fleetopt.bus.route import Route, late_limit
 from fleetopt.bus.service import Service
+from fleetopt.planning import effort, guidance
 from fleetopt.planning.day import DayPlan, PeriodPlan
-from fleetopt.planning.effort import affordable_run
-from fleetopt.planning.guidance import question
 from fleetopt.planning.plan import Plan, best_service, headway_curve, shown_to_work
 from fleetopt.problem import Seed
 from fleetopt.result import Result
@@ -62,7 +61,7 @@ def _solve_steady(
     **terms: Any,
 ) -> Plan:
     """With `play_safe`, a search that ends in doubt gives the fleet shown to work, and not its best guess."""
-    problem, method = question(route, method, terms["budget"], first_b)
+    problem, method = guidance.question(route, method, terms["budget"], first_b)
     if isinstance(tolerance, int | float) and tolerance >= late_limit(route):
         raise ValueError(
             f"tolerance must be under {late_limit(route):g}, the share of passengers who may be late, "
@@ -84,11 +83,11 @@ def _solve_steady(
     service = modelled = None
     if result.status != "interrupted":
         if buses:
-            service = affordable_run(route, buses, headway, checking)
+            service = effort.affordable_run(route, buses, headway, checking)
         else:
             service = best_service(route, headway_curve(route, problem.resources[1], checking), checking)
         if route.today.buses and route.today.headway_minutes:
-            modelled = affordable_run(route, route.today.buses, route.today.headway_minutes, checking)
+            modelled = effort.affordable_run(route, route.today.buses, route.today.headway_minutes, checking)
     return Plan(
         route=route,
         buses=buses,

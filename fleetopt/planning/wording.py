@@ -81,9 +81,10 @@ def aligned(rows: Sequence[Row]) -> str:
 
 def listed(names: Sequence[str], kind: str = "stops") -> str:
     """Names in a sentence, cut short if there are many."""
-    if len(names) > NAMED + 1:
-        names = [*names[:NAMED], f"{len(names) - NAMED} other {kind}"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    *first, last = names
+    if len(first) > NAMED:
+        first, last = first[:NAMED], f"{len(names) - NAMED} other {kind}"
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def hours(period: Period) -> str:
