@@ -1,26 +1,25 @@
-"""The tables of a feed, from a zip or a folder, as text.
+"""The tables of a feed, from a zip or a folder.
 
 `gtfs_kit.read_feed` would load every shape and every route's stop times, stop at a padded or Windows-encoded
 table, and read a stop called "NA" as missing. So the few tables needed are read here, and then handed to it.
 """
 
-import codecs
 import warnings
 import zipfile
 import zlib
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import Any
 
 import pandas as pd
 
+from fleetopt.transit.clock import date_of, time_of
 from fleetopt.transit.text import encodings, listing, quoted
 
-MAX_UNPACKED_BYTES = 2 * 10**9  # of the tables read; a large city's stop times are several hundred MB
+MAX_UNPACKED_BYTES = 2_000_000_000  # of the tables read; a large city's stop times are several hundred MB
 MAX_KEPT_ROWS = 3_000_000  # of one table, or of one route's stop times: what a laptop holds with ease
-MAX_LINE_BYTES = 2**16  # of a header; a file with no line ends would otherwise be read whole
+MAX_LINE_BYTES = 65_536  # of a header; a file with no line ends would otherwise be read whole
 CHUNK_ROWS = 200_000
 WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday"
 TABLES = {  # the columns that each must have, and those that it may
@@ -40,8 +39,10 @@ TABLES = {  # the columns that each must have, and those that it may
         "alightings record_use schedule_relationship service_date service_arrival_time service_departure_time",
     ),
 }
-Wanted = Callable[[pd.DataFrame], pd.Series]  # which rows of a part of a table to keep
+OPTIONAL = ("agency", "calendar", "calendar_dates", "frequencies")
 DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
+
+Wanted = Callable[[pd.DataFrame], Any]  # which rows of a part of a table to keep
 
 
 def is_archive(path: Path) -> bool:
@@ -55,25 +56,23 @@ class Archive:
     """The GTFS tables that lie beside `anchor`, however deep in the zip that is."""
 
     def __init__(self, path: Path, anchor: str) -> None:
-        self.path, self.zipped = path, not path.is_dir() and path.name.lower() != f"{anchor}.txt"
-        if self.zipped:
+        self.root: Any = Path()
+        if path.is_dir() or path.name.lower() == anchor:
+            found = [path, *path.glob("*.*"), *path.glob("*/*.*")]
+            sizes = {str(file): file.stat().st_size for file in found if file.is_file()}
+        else:
             try:
-                with zipfile.ZipFile(path) as archive:
-                    sizes = {member.filename: member.file_size for member in archive.infolist()}
+                archive = zipfile.ZipFile(path)
             except DAMAGE:
                 raise ValueError("it is not a zip file, or only part of one; download it again") from None
-        else:
-            sizes = {
-                str(file): file.stat().st_size
-                for file in [path, *path.glob("*.*"), *path.glob("*/*.*")]
-                if file.is_file()
-            }
+            sizes = {member.filename: member.file_size for member in archive.infolist()}
+            self.root = zipfile.Path(archive)
         files = {PurePosixPath(name.replace("\\", "/").lower()): name for name in sizes}
-        homes = sorted(file.parent for file in files if file.name == f"{anchor}.txt")
+        homes = sorted(file.parent for file in files if file.name == anchor)
         if not homes:
             inner = listing(files[file] for file in files if file.suffix == ".zip")
             raise ValueError(
-                f"it has no {anchor}.txt, so it is not a GTFS{'-ride' * (anchor == 'board_alight')} feed"
+                f"it has no {anchor}, so it is not a GTFS{'-ride' * ('board' in anchor)} feed"
                 f"{inner and f'; unpack it and give one of {inner}'}"
             )
         if any(homes[0] not in home.parents for home in homes[1:]):
@@ -81,84 +80,84 @@ class Archive:
                 f"it holds several feeds; unpack it and give one of the folders {listing(homes)}"
             )
         self.members = {table: name for table in TABLES if (name := files.get(homes[0] / f"{table}.txt"))}
-        if (size := sum(map(sizes.__getitem__, self.members.values()))) > MAX_UNPACKED_BYTES:
+        if (size := sum(sizes[name] for name in self.members.values())) > MAX_UNPACKED_BYTES:
             raise ValueError(
                 f"its tables unpack to {size / 10**6:,.0f} MB, over the limit of {MAX_UNPACKED_BYTES // 10**6:,} MB"
             )
 
-    def read(self, table: str, wanted: Wanted | None = None, required: bool = True) -> pd.DataFrame:
-        """A table's known columns, with "" for a blank."""
-        needed, optional = (names.split() for names in TABLES[table])
-        kept, size = [], 0
+    def read(self, table: str, wanted: Wanted = lambda rows: True) -> pd.DataFrame:
+        """A table's known columns as text, with "" for a blank."""
         try:
-            for rows in self._chunks(table) if table in self.members else ():
-                if (missing := [name for name in needed if name not in rows]) and (required or len(rows)):
-                    raise ValueError(f"{table}.txt has no column {listing(missing)}")
-                rows = rows.reindex(columns=needed + optional, fill_value="").astype(str)
-                rows = rows.assign(**{name: rows[name].str.strip() for name in rows})
-                kept.append(rows[(rows != "").any(axis=1) & (wanted(rows) if wanted else True)])
-                if (size := size + len(kept[-1])) > MAX_KEPT_ROWS:
-                    raise ValueError(f"{table}.txt is over the limit of {MAX_KEPT_ROWS:,} rows")
+            with suppress(pd.errors.EmptyDataError):
+                if table in self.members:
+                    return _read(self.root / self.members[table], table, wanted)
         except DAMAGE as error:
             raise ValueError(f"{table}.txt cannot be unpacked: {error}") from None
-        except (pd.errors.ParserError, UnicodeError) as error:
+        except pd.errors.ParserError as error:
             raise ValueError(
                 f"{table}.txt is not valid CSV: {str(error).split('error: ')[-1].strip()}"
             ) from None
-        if not kept and required:
+        if table not in OPTIONAL:
             raise ValueError(f"{table}.txt is missing or empty")
-        return pd.concat(kept) if kept else pd.DataFrame(columns=needed + optional, dtype=str)
+        return pd.DataFrame(columns=" ".join(TABLES[table]).split(), dtype=str)
 
-    def _chunks(self, table: str) -> Iterator[pd.DataFrame]:
-        def tidy(name: str) -> str:
-            return name.strip(' "\ufeff').lower()
 
-        opened = zipfile.Path(self.path, self.members[table]) if self.zipped else Path(self.members[table])
-        with opened.open("rb") as file, warnings.catch_warnings(), suppress(pd.errors.EmptyDataError):
-            warnings.simplefilter("ignore", pd.errors.ParserWarning)  # of a separator at the end of each row
-            head = file.read(MAX_LINE_BYTES)
-            if len(head) == MAX_LINE_BYTES and b"\n" not in head and b"\r" not in head:
-                raise ValueError(
-                    f"{table}.txt is not a table: its first line is over {MAX_LINE_BYTES:,} bytes long"
-                )
-            separator = max(",;\t", key=lambda mark: head.lstrip().split(b"\n")[0].count(mark.encode()))
-            encoding = _encoding(file, encodings(head))
+def _read(member: Path, table: str, wanted: Wanted) -> pd.DataFrame:
+    """In the first encoding that fits the whole file, and a part at a time, as most rows may be unwanted."""
+    needed, optional = map(str.split, TABLES[table])
+
+    def tidy(name: str) -> str:
+        return name.strip(' "\ufeff').lower()
+
+    # pandas warns of a separator at the end of each row.
+    with member.open("rb") as file, warnings.catch_warnings(action="ignore"):
+        head = file.read(MAX_LINE_BYTES)
+        if len(first := b"".join(head.lstrip().splitlines()[:1])) == MAX_LINE_BYTES:
+            raise ValueError(
+                f"{table}.txt is not a table: its first line is over {MAX_LINE_BYTES:,} bytes long"
+            )
+        for encoding in encodings(head):
             file.seek(0)
-            for chunk in pd.read_csv(
-                file, sep=separator, encoding=encoding, dtype=str, na_filter=False, index_col=False,
-                usecols=lambda name: tidy(name) in " ".join(TABLES[table]).split(), skipinitialspace=True,
-                chunksize=CHUNK_ROWS,
-            ):  # fmt: skip
-                chunk = chunk.rename(columns=tidy)
-                yield chunk.loc[:, ~chunk.columns.duplicated()]
+            kept = []
+            with suppress(UnicodeError):
+                for rows in pd.read_csv(
+                    file, sep=chr(max(b",;\t", key=first.count)), encoding=encoding, dtype=str, na_filter=False,
+                    index_col=False, usecols=lambda name: tidy(name) in needed + optional, skipinitialspace=True,
+                    chunksize=CHUNK_ROWS,
+                ):  # fmt: skip
+                    cells = {tidy(name): rows[name].str.strip() for name in reversed(rows.columns)}
+                    missing = [name for name in needed if name not in cells]
+                    if missing and (len(rows) or table not in OPTIONAL):
+                        raise ValueError(f"{table}.txt has no column {listing(missing)}")
+                    rows = pd.DataFrame(cells).reindex(columns=needed + optional, fill_value="").astype(str)
+                    kept.append(rows[(rows != "").any(axis=1) & wanted(rows)])
+                    if sum(map(len, kept)) > MAX_KEPT_ROWS:
+                        raise ValueError(f"{table}.txt is over the limit of {MAX_KEPT_ROWS:,} rows")
+                return pd.concat(kept)
+    raise ValueError(f"{table}.txt is not valid text; save it as UTF-8")
 
 
-def _encoding(file: IO[bytes], likely: list[str]) -> str:
-    """The first that decodes the whole file."""
-    for encoding in likely[:-1]:
-        file.seek(0)
-        with suppress(UnicodeError):
-            deque(codecs.iterdecode(iter(lambda: file.read(MAX_LINE_BYTES), b""), encoding), maxlen=0)
-            return encoding
-    return likely[-1]
+def numeric(column: pd.Series) -> pd.Series:
+    """With NaN for what is no number."""
+    return pd.to_numeric(column, errors="coerce").astype(float)
 
 
-def numeric(column: pd.Series, table: str) -> pd.Series:
-    """A column of numbers that are not negative."""
-    numbers = pd.to_numeric(column, errors="coerce").astype(float)
-    if len(bad := column[~numbers.between(0, 10**12)]):
-        raise ValueError(
-            f"{table}.txt, row {bad.index[0] + 2}: {column.name} must be a number, 0 or more, not {quoted(bad.iloc[0])}"
-        )
-    return numbers
-
-
-def minutes(rows: pd.DataFrame, column: str, table: str | None = None) -> pd.Series:
-    """A column of times, with NaN for a blank; and for what is no time, unless the `table` is named for an error."""
-    parts = rows[column].str.extract(r"^([0-9]{1,3}):([0-5]?[0-9])(?::([0-5]?[0-9]))?$").astype(float)
-    if table and len(bad := rows[parts[0].isna() & (rows[column] != "")]):
-        raise ValueError(
-            f"{table}.txt, trip {quoted(bad.trip_id.iloc[0])}: "
-            f"{column} {quoted(bad[column].iloc[0])} is not a time written as HH:MM:SS"
-        )
-    return parts[0] * 60 + parts[1] + parts[2].fillna(0) / 60
+def typed(rows: pd.DataFrame, table: str, checked: Any = True) -> pd.DataFrame:
+    """Turn times into minutes and numbers into floats, and write dates as YYYYMMDD. Refuse a bad `checked` row."""
+    for name, cells in rows.items():
+        if name.endswith("time"):
+            values, kind = numeric(cells.map(time_of)), "a time written as HH:MM:SS"
+        elif name.endswith("date"):
+            values = cells.map(date_of).map("{:%Y%m%d}".format, na_action="ignore")
+            kind = "a date written as YYYYMMDD"
+        elif name in f"stop_sequence headway_secs exception_type {WEEKDAYS}":
+            values, kind = numeric(cells).where(lambda number: number.between(0, 1e12)), "a number, 0 or more"
+        else:
+            continue
+        bad = cells[checked & values.isna() & ((cells != "") | (name in TABLES[table][0]))]
+        if len(bad):
+            raise ValueError(
+                f"{table}.txt, row {bad.index[0] + 2}: {name} must be {kind}, not {quoted(bad.iloc[0])}"
+            )
+        rows = rows.assign(**{name: values})
+    return rows

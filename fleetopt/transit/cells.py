@@ -1,50 +1,48 @@
-"""The cells of a CSV file or of a workbook's sheet, as rows of clean text."""
+"""The cells of a CSV file or of a workbook's sheet."""
 
 import csv
-import datetime
 import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from datetime import datetime
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from fleetopt.transit.notes import note
-from fleetopt.transit.request import Request, extra
+from fleetopt.transit.groups import total
+from fleetopt.transit.request import asked, extra, note, refuse
 from fleetopt.transit.text import clean, encodings, listing, pick, quoted
 
-MAX_BYTES = 50 * 10**6  # of a CSV file, or of a workbook unpacked
+MAX_BYTES = 50_000_000  # of a CSV file, or of a workbook unpacked
 MAX_ROWS = 500_000  # of a CSV file
 MAX_LINE = 20_000  # characters
 MAX_CELLS = 1_000_000  # of a sheet; openpyxl reads about 100,000 a second, and each is read twice
 HEAD_ROWS = 60  # a header is looked for this far down
-SEPARATORS = ",;\t|"
-OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password", b"%PDF": "a PDF"}
+OTHER_FORMATS = {  # how their files begin
+    rb"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
+    rb"%PDF": "a PDF",
+    rb"(?s)PK\x03\x04.{26}mimetype": "an OpenDocument file",
+}
 UNCOMPUTED = "a formula with no saved value; open the workbook in a spreadsheet and save it"
 
-Cells = list[list[str]]
+Cells = list[list[Any]]  # clean text, "" for a blank; or a workbook's number, date, time or length of time
+Promise = Callable[[Cells], int]  # scores a table's first rows, 0 if they hold nothing of use
 
 
-class Number(str):
-    """A cell that a workbook stores as a number, so that its point is a decimal point."""
-
-
-@dataclass
-class Grid:
+class Grid(NamedTuple):
     """A file's cells, and where they came from."""
 
     rows: Cells
-    separator: str = ""  # none in a workbook
+    commas: bool = False  # whether they separate the cells
     sheet: str = ""
 
 
-def read_cells(path: Path, request: Request, promise: Callable[[Cells], int]) -> Grid:
-    """`promise` scores a table's first rows, 0 if they hold nothing of use; it picks the sheet or separator."""
+def read_cells(path: Path, promise: Promise) -> Grid:
+    """Of the sheet, or with the separator, that has the most `promise`."""
     with open(path, "rb") as file:
         data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
@@ -52,140 +50,131 @@ def read_cells(path: Path, request: Request, promise: Callable[[Cells], int]) ->
     if not data.strip():
         raise ValueError("the file is empty; `fleetopt example stops` prints a sheet to start from")
     for signature, kind in OTHER_FORMATS.items():
-        if data.startswith(signature):
+        if re.match(signature, data):
             raise ValueError(f"it is {kind}; save the table as .xlsx or CSV")
     if data.startswith(b"PK\3\4"):
-        return _workbook(data, request, promise)
-    if request.sheet is not None:
-        raise ValueError("--sheet is for a workbook, and this is a text file")
-    text = _decode(data, request)
-    if text.count("\n") > MAX_ROWS:
+        with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which are not read
+            return _workbook(io.BytesIO(data), promise)
+    refuse("sheet", "a workbook, and this is a text file")
+    lines = io.StringIO(_decode(data)).readlines()
+    if len(lines) > MAX_ROWS:
         raise ValueError(f"the file is over the limit of {MAX_ROWS:,} rows")
-    if max(map(len, text.split("\n"))) > MAX_LINE:
+    if any(len(line) > MAX_LINE for line in lines):
         raise ValueError(f"it has a line of over {MAX_LINE:,} characters, which is the limit")
-    marks = sorted(SEPARATORS, key=lambda mark: -text[:10_000].count(mark))
-    mark = max(marks, key=lambda mark: promise(list(islice(_split(text, mark), HEAD_ROWS))))
-    return Grid(list(_split(text, mark, check=True)), mark)
+    head = lines[:HEAD_ROWS]
+    mark = max(",;\t|", key=lambda mark: (promise(_split(head, mark)[0]), "".join(head).count(mark)))
+    rows, unclosed = _split(lines, mark)
+    if unclosed:
+        raise ValueError(f'line {unclosed} opens a quote (") that it does not close, or is not text')
+    return Grid(rows, mark == ",")
 
 
-def _decode(data: bytes, request: Request) -> str:
-    for encoding in [request.encoding] if request.encoding else encodings(data)[:2]:
+def _decode(data: bytes) -> str:
+    for encoding in [asked.encoding] if asked.encoding else encodings(data)[:2]:
         try:
             text = data.decode(encoding)
         except LookupError:
             raise ValueError(f"--encoding {quoted(encoding)} is not known; try cp1250, say") from None
         except UnicodeError:
             continue
-        if encoding == "cp1252" and not request.encoding:
+        if encoding == "cp1252" and not asked.encoding:
             # Any bytes decode as Windows-1252, but its languages have no long runs of accented letters.
             if re.search(r"[^\x00-\x7f\xa0]{4}", text):
                 break
             sample = re.search(r"\w*[^\x00-\x7f]\w*", text)
             note(f"Read as Windows-1252. If {quoted(sample and sample[0])} looks wrong, give --encoding.")
-        return re.sub(r"\r*\n|\r", "\n", text).replace("\0", "").rstrip("\x1a")
+        return re.sub(r"\r*\n|\r", "\n", text).replace("\0", "")
     raise ValueError(
-        f"it is not text in {request.encoding or 'UTF-8, UTF-16 or Windows-1252'}. Save it as CSV UTF-8, or "
+        f"it is not text in {asked.encoding or 'UTF-8, UTF-16 or Windows-1252'}. Save it as CSV UTF-8, or "
         "give its --encoding, such as cp1250, cp1251, cp932, cp949 or gbk"
     )
 
 
-def _split(text: str, mark: str, check: bool = False) -> Iterator[list[str]]:
-    reader = csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=True)
-    tidy, line = lru_cache(clean), 1
-    try:
+def _split(lines: list[str], mark: str) -> tuple[Cells, int]:
+    """The rows, up to any line that opens a quote and swallows those below; and that line's number."""
+    reader = csv.reader(lines, delimiter=mark, skipinitialspace=True)
+    rows, tidy, line = [], lru_cache(clean), 1
+    with suppress(csv.Error):
         for row in reader:
-            if check and reader.line_num > line and any("\n" in c and c.count(mark) > 2 for c in row):
-                raise csv.Error
+            if reader.line_num > line and any("\n" in cell and cell.count(mark) > 2 for cell in row):
+                break
+            rows.append(list(map(tidy, row)))
             line = reader.line_num + 1
-            yield [tidy(cell) for cell in row]
-    except csv.Error:
-        if check:
-            raise ValueError(
-                f'line {line} opens a quote (") that it does not close, or is not text'
-            ) from None
+    return rows, line if line <= len(lines) else 0
 
 
-def _workbook(data: bytes, request: Request, promise: Callable[[Cells], int]) -> Grid:
+def _workbook(file: io.BytesIO, promise: Promise) -> Grid:
     openpyxl = extra("openpyxl", "a workbook")
-    with _damage(), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        size, parts = sum(part.file_size for part in archive.infolist()), archive.namelist()
-        # A program that cannot calculate asks the next one to open the file to do it.
-        lazy = (
-            size <= MAX_BYTES
-            and "xl/workbook.xml" in parts
-            and b"fullCalcOnLoad" in archive.read("xl/workbook.xml")
-        )
-    if "mimetype" in parts:
-        raise ValueError("it is an OpenDocument file; save the table as .xlsx or CSV")
-    if size > MAX_BYTES:
+    with _damage():
+        archive = zipfile.ZipFile(file)
+    if (size := total(archive.infolist(), "file_size")) > MAX_BYTES:
         raise ValueError(
             f"the workbook unpacks to {size / 10**6:,.0f} MB, over the limit of {MAX_BYTES // 10**6} MB"
         )
-
-    def load(values: bool) -> Any:
-        return closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values))
-
-    with _damage(), load(True) as book:
-        names = [sheet.title for sheet in book.worksheets]
-        if request.sheet is None:
-            shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-            found = [s.title for s in shown if len(shown) == 1 or promise(_head(s))]
+    with _damage():
+        # A program that cannot calculate asks the next one to open the file to do it.
+        lazy = any(
+            b"fullCalcOnLoad" in archive.read(name) for name in archive.namelist() if "book.xml" in name
+        )
+        book, formulas = (
+            openpyxl.load_workbook(file, read_only=True, data_only=only) for only in (True, False)
+        )
+        names = [sheet.title for sheet in book if sheet.sheet_state == "visible"]
+        if asked.sheet is not None:
+            found = [asked.sheet] if asked.sheet in book else sorted(pick(asked.sheet, book.sheetnames))
         else:
-            found = [request.sheet] if request.sheet in names else sorted(pick(request.sheet, names))
+            heads = {
+                name: [list(map(_value, row)) for row in islice(_rows(book[name]), HEAD_ROWS)]
+                for name in names
+            }
+            found = [name for name in names if len(names) == 1 or promise(heads[name])]
     if len(found) != 1:
         cause = "several sheets hold counts" if found else "no sheet has columns of stops and ons"
-        cause = cause if request.sheet is None else f"it has no sheet {quoted(request.sheet)}"
+        cause = cause if asked.sheet is None else f"it has no sheet {quoted(asked.sheet)}"
         raise ValueError(f"{cause}; give --sheet one of {listing(map(quoted, found or names))}")
-    rows: Cells = []
-    results, cells = dict[tuple[int, int], Any](), 0
-    with _damage(), load(True) as book, load(False) as formulas:
-        for values, typed in zip(_rows(book[found[0]]), _rows(formulas[found[0]]), strict=True):
-            if (cells := cells + max(len(values), 1)) > MAX_CELLS:
+    name, rows, results, size = found[0], [], [], 0
+    with _damage():
+        for cells, typed in zip(_rows(book[name]), _rows(formulas[name]), strict=True):
+            if (size := size + (len(cells) or 1)) > MAX_CELLS:
                 break
-            results |= {(len(rows), k): values[k] for k, cell in enumerate(typed) if cell.data_type == "f"}
-            rows.append(list(map(_text, values)))
-    if cells > MAX_CELLS:
-        raise ValueError(f"sheet {quoted(found[0])} is over the limit of {MAX_CELLS:,} cells; save it as CSV")
-    saved = {cell.value for cell in results.values()} - {None}
+            rows.append(row := list(map(_value, cells)))
+            results += [(row, k, cells[k]) for k, cell in enumerate(typed) if cell.data_type == "f"]
+    if size > MAX_CELLS:
+        raise ValueError(f"sheet {quoted(name)} is over the limit of {MAX_CELLS:,} cells; save it as CSV")
+    saved = {cell.value for *_, cell in results} - {None}
     unworked = lazy and saved == {0}  # XlsxWriter saves every result as 0
     if 0 in saved and (lazy or saved == {0}) and not unworked:
         note(
             "Check the formulas: those with the result 0 may never have been worked out. Recalculate the workbook."
         )
-    for (row, k), cell in results.items():
+    for row, k, cell in results:
         if unworked or (cell.value is None and cell.data_type == "n"):
-            rows[row][k] = UNCOMPUTED
-    return Grid(rows, sheet=found[0])
+            row[k] = UNCOMPUTED
+    return Grid(rows, sheet=name)
 
 
 @contextmanager
 def _damage() -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions, which are not read
-            yield
+        yield
     except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise
         raise ValueError(f"it is not an .xlsx workbook, or it is damaged ({clean(error):.80})") from None
 
 
-def _rows(sheet: Any) -> Iterable[Any]:
+def _rows(sheet: Any) -> Any:
     sheet.reset_dimensions()  # some programs record a sheet's size wrongly
-    yield from sheet.iter_rows()
+    return sheet.iter_rows()
 
 
-def _head(sheet: Any) -> Cells:
-    return [list(map(_text, row)) for row in islice(_rows(sheet), HEAD_ROWS)]
-
-
-def _text(cell: Any) -> str:
-    """Text that can be read in one way only, whatever the cell's type."""
-    value = cell.value
-    # A time past 24:00, in a format without days, comes as a date in 1900.
-    if isinstance(value, datetime.datetime) and value.year <= 1900:
-        value -= datetime.datetime(1899, 12, 31)
-    if isinstance(value, datetime.timedelta):
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    if isinstance(value, datetime.datetime | datetime.time):
-        return str(value).split(".")[0].removesuffix(" 00:00:00" * ("h" not in cell.number_format))
-    return Number(f"{value:.15g}") if type(value) in (int, float) else "" if value is None else clean(value)
+def _value(cell: Any) -> Any:
+    """In the type that the sheet shows."""
+    match cell.value:
+        case None | str():
+            return clean(cell.value or "")
+        case float() if cell.value.is_integer():
+            return int(cell.value)
+        case datetime(year=1900):  # a time past 24:00, in a format without days
+            return cell.value - datetime(1899, 12, 31)
+        case datetime(hour=0, minute=0) if "h" not in cell.number_format:
+            return cell.value.date()
+    return cell.value

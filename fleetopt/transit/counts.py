@@ -1,33 +1,30 @@
 """The one table that every reader of counts gives, and the balance of its boardings."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
-from operator import attrgetter
+from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
 
 from fleetopt.transit.clock import show
-from fleetopt.transit.text import counted, figure, key, listing, quoted
+from fleetopt.transit.groups import given, groups, kinds, parts, total
+from fleetopt.transit.line import Call
+from fleetopt.transit.text import counted, figure, listing, quoted
 
-LABELS = ("direction", "route", "date", "days", "period", "trip")  # often written once, for the rows below
 TIMES = ("minutes", "dwell", "layover")
-TODAY = ("buses", "headway")
 RUN = "direction date days period trip time"  # rows that agree in these were counted together
 MAX_VISITS = 10_000  # a whole city's stops; putting more in order would be slow
 
 
 @dataclass(eq=False, slots=True)
-class Row:
+class Row(Call):
     """Those who got on and off at one stop. What the file leaves blank is "" or None, never 0."""
 
-    number: int
-    cells: tuple[str, ...] = ()  # all of the file's own
-    stop: str = ""
-    id: str = ""
-    direction: str = ""
+    number: int = 0  # in the file
+    cells: tuple[str, ...] = ()  # all of the file's own, as text
+    direction: Any = ""  # a label, or if the feed has the trip, the line's Direction
     route: str = ""
-    date: str = ""
+    date: Any = ""  # a date, or its label if that could be read in two ways
     days: str = ""
     period: str = ""
     trip: str = ""
@@ -37,77 +34,56 @@ class Row:
     ons: Any = None
     offs: Any = None
     minutes: Any = None
-    dwell: Any = None
-    layover: Any = None
     buses: Any = None
     headway: Any = None
-    # Found on the way:
-    blank: bool = False  # whether the run that it begins has no counts
-    day: int = 0  # that run's service day, counted from the date asked for
-    pattern: tuple[str, ...] = ()  # its trip's stops
-    way: int = 0  # its trip's direction of the line
-    nth: int | None = None  # which of its trip's visits to the stop it is
-    visit: int = 0  # its place in `Counts.visits`
-
-    @property
-    def place(self) -> str:
-        """What is the same at every visit to the stop."""
-        return self.id or key(self.stop)
-
-    def __str__(self) -> str:
-        return f"{self.stop} ({self.id})" if self.stop and self.id else self.stop or self.id
+    # From the feed, if it has the trip:
+    pattern: Any = None
+    nth: int | None = None  # which of the trip's visits to the stop this is
+    # The first row of its run, which holds for the whole run:
+    run: Any = None
+    blank: bool = False  # whether it has no counts
+    day: int = 0  # its service day, counted from the date asked for
+    share: float = 0  # the minutes for which its period stands, if that sets the hours
+    weights: Any = None  # by the number of each period that uses it
+    # The row that sums its visit to the stop over all runs, which holds:
+    visit: Any = None
+    calls: tuple[int, ...] = ()  # the places among the line's calls that it could be
+    shares: Any = None  # of its ons, and of its offs, for each of the line's calls
 
 
 Rows = list[Row]
 
 
-def groups(rows: Iterable[Row], fields: str) -> dict[Any, Rows]:
-    """The rows that agree in some fields, under those fields' values."""
-    found, label = defaultdict(list), attrgetter(*fields.split())
-    for row in rows:
-        found[label(row)].append(row)
-    return found
+class Counts(Rows):
+    """A file's rows. They leave only through `keep`, which asks for a reason, so the balance accounts for all.
 
+    The `header` is that of the rows' `cells`, and the `headings` are those of the columns read, by role.
+    """
 
-def given(rows: Iterable[Row], role: str) -> list[float]:
-    """The values that are not blank."""
-    return [value for value in map(attrgetter(role), rows) if value is not None]
-
-
-def total(rows: Iterable[Row], role: str = "ons") -> float:
-    """The sum of the counts that are not blank."""
-    return sum(given(rows, role))
-
-
-@dataclass
-class Counts:
-    """A file's rows. They leave only through `keep`, which asks for a reason, so the balance accounts for all."""
-
-    rows: Rows
-    header: list[str] = field(default_factory=list)  # of the rows' `cells`
-    headings: dict[str, str] = field(default_factory=dict)  # of the columns read, by role
-    joined: bool = False  # whether the trips are the feed's
-    left_out: dict[str, float] = field(default_factory=dict)
-
+    line: Any = None  # the feed's timetable, if there is one
+    joined = False  # whether the trips are the feed's
+    ordered = False  # whether a sequence gave the order of the `visits`
     per_trip = False  # whether the weights give a trip's counts, and not an hour's
-    assumed = ""  # the mark for what had to be assumed to make them hourly
 
-    def __post_init__(self) -> None:
-        self.held = total(self.rows) + sum(self.left_out.values())
+    def __init__(self, rows: Iterable[Row], header: list[str], headings: dict[str, str]) -> None:
+        super().__init__(rows)
+        self.header, self.headings = header, headings
+        self.held, self.left_out = total(self), dict[str, float]()
         # Whether the small hours have their own date, and not that of the service day before.
-        self.by_calendar = "service" not in self.headings.get("date", "service").lower()
+        self.by_calendar = "service" not in headings.get("date", "service").lower()
 
     def keep(self, wanted: Callable[[Row], object], otherwise: str) -> None:
         """Drop the other rows, and enter their boardings under a reason."""
-        rest = (row for row in self.rows if not wanted(row))
-        self.left_out[otherwise] = self.left_out.get(otherwise, 0) + total(rest)
-        self.rows = list(filter(wanted, self.rows))
+        self.left_out[otherwise] = self.left_out.get(otherwise, 0) + total(
+            row for row in self if not wanted(row)
+        )
+        self[:] = filter(wanted, self)
 
     def balance(self) -> str:
         """How many boardings the file holds, how many are used, and why not the rest."""
         rest = "; ".join(f"{figure(ons, 2)} {reason}" for reason, ons in self.left_out.items() if ons)
         return (
-            f"The file holds {figure(self.held, 2)} boardings, of which {figure(total(self.rows), 2)} are used. "
+            f"The file holds {figure(self.held, 2)} boardings, of which {figure(total(self), 2)} are used. "
             f"Left out: {rest or 'none'}."
         )
 
@@ -115,28 +91,27 @@ class Counts:
         """The ons, offs and stops of each direction."""
         return listing(
             f"{figure(total(own))} ons and {figure(total(own, 'offs'))} offs at "
-            f"{counted(len(groups(own, 'place')), 'stop')}{f' in direction {quoted(label)}' * bool(label)}"
-            for label, own in groups(self.rows, "direction").items()
+            f"{counted(kinds(own, 'place'), 'stop')}{f' in direction {quoted(label)}' * bool(label)}"
+            for label, own in groups(self, "direction").items()
         )
 
     def times_held(self) -> str:
         """For an error: each period and its ons, or else the first and last times."""
-        periods, times = groups(self.rows, "period"), given(self.rows, "time")
-        if any(periods):
+        if any(periods := groups(self, "period")):
             each = (f"{quoted(label)} ({figure(total(own))})" for label, own in periods.items())
-            return f"its periods, with {figure(total(self.rows))} ons in all, are {listing(each)}"
-        if times:
+            return f"its periods, with {figure(total(self))} ons in all, are {listing(each)}"
+        if times := given(self, "time"):
             return f"over all its days, trips run from {show(min(times))} to {show(max(times))}: see --from and --to"
         return "no column gives a period or a time: see --column period=HEADING"
 
     def choice(self, role: str) -> str:
         """The flag that would choose among a column's labels."""
-        return f"choose one, as --where {quoted(self.headings.get(role, role) + '=' + getattr(self.rows[0], role))}"
+        return f"choose one, as --where {quoted(f'{self.headings.get(role, role)}={getattr(self[0], role)}')}"
 
     def telling_apart(self, rows: Rows) -> str:
         """What to do about rows that count a stop again: name the column with the fewest values that separates them."""
         columns = [
-            (len({row.cells[k] for row in self.rows}), name, rows[0].cells[k])
+            (len({row.cells[k] for row in self}), name, rows[0].cells[k])
             for k, name in enumerate(self.header)
             if name and name not in self.headings.values() and len({row.cells[k] for row in rows}) > 1
         ]
@@ -148,36 +123,34 @@ class Counts:
             "--column as the direction, date, period or trip"
         )
 
-    def visits(self) -> Rows:
-        """A row for each visit to a stop, in the order of travel as far as the file tells it.
+    def visits(self) -> list[Rows]:
+        """For each direction, a row for each visit to a stop, in the order of travel as far as the file tells it.
 
         Days, periods and trips are taken together, but a stop's first and second visits within one stay apart.
         """
-        runs = groups(self.rows, RUN).values()
+        runs = parts(self, RUN)
         # Numbers that start again, as for the way back, leave the order to the rows.
-        ordered = all(len(set(given(run, "order"))) == len(run) for run in runs)
-        visits, order = defaultdict[Any, Rows](list), list[Any]()
+        ordered = self.ordered = all(len(set(given(run, "order"))) == len(run) for run in runs)
         for run in runs:
-            rows = sorted(run, key=attrgetter("order")) if ordered else run
-            seen, own = Counter[str](), []
-            for row in rows:
-                own.append((row.direction, row.place, seen[row.place] if row.nth is None else row.nth))
-                visits[own[-1]].append(row)
+            seen = Counter[str]()
+            run.sort(key=lambda row: ordered and row.order)
+            for row in run:
+                row.visit = row.direction, row.place, seen[row.place] if row.nth is None else row.nth
                 seen[row.place] += 1
-            if len(visits) > MAX_VISITS:
-                raise ValueError(f"it counts over {MAX_VISITS:,} stops, which is the limit")
-            # Visits that earlier runs skipped go after the one that they follow.
-            if len(visits) > len(order):
-                at = next((order.index(visit) for visit in own if visit in order), len(order))
-                for visit in own:
-                    if visit not in order:
-                        order.insert(at, visit)
-                    at = order.index(visit) + 1
-        ways, merged = list(groups(self.rows, "direction")), list[Row]()
-        order.sort(key=lambda visit: (ways.index(visit[0]), ordered and fmean(given(visits[visit], "order"))))
-        for visit in order:
-            for row in (rows := visits[visit]):
-                row.visit = len(merged)
-            means: Any = {role: fmean(given(rows, role)) for role in TIMES if given(rows, role)}
-            merged.append(replace(rows[0], ons=total(rows), offs=total(rows, "offs"), order=ordered, **means))
-        return merged
+        members, order, visits = groups(self, "visit"), list[Any](), []
+        if len(members) > MAX_VISITS:
+            raise ValueError(f"it counts over {MAX_VISITS:,} stops, which is the limit")
+        # A visit that earlier runs skipped goes after the one that it follows.
+        for labels in dict.fromkeys(tuple(groups(run, "visit")) for run in runs):
+            at = next((order.index(label) for label in labels if label in order), len(order))
+            for label in labels:
+                if label not in order:
+                    order.insert(at, label)
+                at = order.index(label) + 1
+        for label in order:
+            rows = members[label]
+            means: Any = {role: fmean(given(rows, role)) for role in (*TIMES, "order") if given(rows, role)}
+            visits.append(replace(rows[0], ons=total(rows), offs=total(rows, "offs"), **means))
+            for row in rows:
+                row.visit = visits[-1]
+        return [sorted(way, key=lambda visit: ordered and visit.order) for way in parts(visits, "direction")]

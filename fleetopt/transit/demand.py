@@ -1,144 +1,124 @@
 """From ons and offs at each stop to rides between stops."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from fleetopt.problem import Array
-from fleetopt.transit.line import Line
-from fleetopt.transit.notes import note
+from fleetopt.transit.groups import given
+from fleetopt.transit.line import Call, Line, Period
+from fleetopt.transit.request import asked, note
 from fleetopt.transit.text import figure
 
 TOLERANCE = 1e-9  # of the fit, as a share of all passengers
 MAX_SWEEPS = (
-    5_000  # most fits take under 100; those with a nearly empty bus creep, and are by then within 0.1%
+    5_000  # most fits take under 100; with a nearly empty bus they creep, and are by then within 0.1%
 )
 WORTH_A_NOTE = 0.001  # a smaller share of the passengers is rounding
 UNLIKELY = 1e-6  # a ride back to where it began, or against the rules, is fitted only if the counts force it
+ANY_LATER = "ASSUMED: any later stop alike"
 
 
-def fit(seed: Array, ons: Array, offs: Array) -> Array:
-    """Iterative proportional fitting: scale the seed's columns to the offs and its rows to the ons, in turn."""
-    rides = seed.astype(float)
-    for _ in range(MAX_SWEEPS):
-        rides *= _ratio(offs, rides.sum(axis=0))
-        rides *= _ratio(ons, rides.sum(axis=1))[:, None]
-        if np.abs(rides.sum(axis=0) - offs).sum() <= TOLERANCE * ons.sum():
-            break
-    return rides
+def scaled(rides: Array, totals: Array | float) -> Array:
+    """With each row that is not empty scaled to its total."""
+    sums = rides.sum(axis=1)
+    return np.transpose(rides.T / np.where(sums, sums, 1) * totals)
 
 
-def even_ons(line: Line, per_hour: float) -> Array:
+def spread_evenly(line: Line) -> None:
     """Equal boardings at each call that takes passengers to a later one."""
-    ons = np.zeros(len(line.calls))
-    for span in line.spans:
-        ons[span] = (_seed(line, span, True) == 1).any(axis=1) * [line.calls[k].boards for k in span]
+    ons = np.concatenate([(_seed(way.calls, True) == 1).any(axis=1) for way in line.directions])
+    ons &= given(line.calls, "boards")
     if not ons.any():
         raise ValueError(
             "the route has no stop that takes passengers to a later one; see pickup_type and drop_off_type"
         )
     note(
-        f"With no counts, the {figure(per_hour)} passengers an hour are assumed to board evenly along the line, "
-        "and to ride to any later stop alike."
+        f"With no counts, the {figure(asked.passengers_per_hour)} passengers an hour are assumed to board evenly "
+        "along the line, and to ride to any later stop alike."
     )
-    line.guessed |= {
-        "passengers_per_hour": "ASSUMED: an even share",
-        "destinations": "ASSUMED: any later stop alike",
-    }
-    return ons * per_hour / float(ons.sum())
+    asked.comments.update(passengers_per_hour="ASSUMED: an even share", destinations=ANY_LATER)
+    ons = ons * asked.passengers_per_hour / ons.sum()
+    line.periods = [Period(asked.window, ons=ons)]
+    fit_rides(line, ons, 0 * ons)
 
 
-def over_the_ends(line: Line) -> Array:
-    """Where the ons and the offs of each call really are, as two matrices from call to call.
-
-    Who boards at a direction's last stop rides the next, and who gets off at its first rode the one before. On a
-    line that runs one way they ride nowhere.
-    """
-    ons, offs = both = np.array([np.eye(len(line.calls))] * 2)
-    for span in line.spans:
-        start, end = span.start, span.start - 1
-        ons[end, end] = offs[start, start] = 0
-        ons[end, start] = offs[start, end] = line.loop or len(line.directions) > 1
-    return both
-
-
-def fitted_rides(line: Line, all_ons: Array, all_offs: Array) -> Array:
-    """Passengers an hour from each stop to each other, which add up to the ons and, where they can, the offs."""
-    rides = np.zeros((len(line.calls),) * 2)
-    for direction, span in zip(line.directions, line.spans, strict=True):
-        ons, offs, place = all_ons[span], all_offs[span], f"{direction}: " * (len(line.spans) > 1)
+def fit_rides(line: Line, all_ons: Array, all_offs: Array) -> None:
+    """Set the line's rides, so that they add up to the ons and, where they can, the offs."""
+    line.rides = np.zeros((max(line.stations) + 1,) * 2)
+    for way in line.directions:
+        calls, ons, offs = way.calls, all_ons[way.span], all_offs[way.span]
+        place = f"{way}: " * (len(line.directions) > 1)
         if not ons.any():
             note(f"{place}Nobody is counted boarding, so the buses run empty.")
-        elif not offs.any():
-            if line.guessed["destinations"] == "fitted":
-                note(
-                    "Where no offs are counted, every later stop that lets riders off is taken as an equally likely "
-                    "destination. If a column holds them, give --column offs=HEADING."
-                )
-            line.guessed["destinations"] = "ASSUMED: any later stop alike"
-            rides[np.ix_(span, span)] = _spread(ons, _seed(line, span, True))
-        else:
+            continue
+        if offs.any():
             if abs((scale := ons.sum() / offs.sum()) - 1) > WORTH_A_NOTE:
                 note(
                     f"{place}{figure(ons.sum())} ons and {figure(offs.sum())} offs an hour do not balance, "
                     f"so the offs are scaled by {scale:.3f}."
                 )
-            calls, ons, offs = _from_emptiest(line, span, ons, offs * scale)
-            found = _one_way(_seed(line, calls), ons, offs)
-            if (moved := (excess := offs - found.sum(axis=0)).clip(0).sum() / ons.sum()) > WORTH_A_NOTE:
+            offs *= scale
+            if line.loop:
+                calls, ons, offs = _from_emptiest(calls, ons, offs)
+            found = _fit(_seed(calls), ons, offs)
+            excess = offs - found.sum(axis=0)
+            if (moved := excess.clip(0).sum() / ons.sum()) > WORTH_A_NOTE:
                 note(
-                    f"{place}More get off than can be on board, most of all at "
-                    f"{line.calls[calls[excess.argmax()]].name}, so "
+                    f"{place}More get off than can be on board, most of all at {calls[excess.argmax()].name}, so "
                     f"{moved:.1%} of the offs are moved to other stops. Check the order of the stops and the columns."
                 )
-            np.add.at(rides, np.ix_(calls, calls), found)
-    if not rides.any():
+        else:
+            if asked.passengers_per_hour is None:
+                note(
+                    "Where no offs are counted, every later stop that lets riders off is taken as an equally likely "
+                    "destination. If a column holds them, give --column offs=HEADING."
+                )
+            asked.comments["destinations"] = ANY_LATER
+            found = scaled(_seed(calls, True), ons)
+        stations = given(calls, "station")
+        np.add.at(line.rides, np.ix_(stations, stations), found)
+    if not line.rides.any():
         raise ValueError("the counts have nobody boarding who could ride anywhere")
-    numbers = line.stop_numbers()
-    np.add.at(between := np.zeros((max(numbers) + 1,) * 2), np.ix_(numbers, numbers), rides)
-    return between
 
 
-def _from_emptiest(line: Line, span: range, ons: Array, offs: Array) -> tuple[Sequence[int], Array, Array]:
+def _from_emptiest(calls: list[Call], ons: Array, offs: Array) -> tuple[list[Call], Array, Array]:
     """Turn a loop to begin where the bus is emptiest. Counts cannot show riders who pass there, so none do."""
     staying = np.cumsum(ons - offs) - ons
-    if not line.loop or staying.min() > -WORTH_A_NOTE * ons.sum():
-        return span, ons, offs
+    if staying.min() > -WORTH_A_NOTE * ons.sum():
+        return calls, ons, offs
     cut = staying.argmin()
     note(
-        f"Some ride on past {line.calls[0].name}. The bus is taken to empty at {line.calls[cut].name}, where its "
-        "load is least."
+        f"Some ride on past {calls[0].name}. The bus is taken to empty at {calls[cut].name}, where its load is least."
     )
-    calls = [*span[cut:], *span[: cut + 1]]
-    ons, offs = ons[calls], offs[calls]
-    ons[-1] = offs[0] = 0
-    return calls, ons, offs
+    return (
+        calls[cut:] + calls[: cut + 1],
+        np.append(np.roll(ons, -cut), 0),
+        np.append(0, np.roll(offs, -cut - 1)),
+    )
 
 
-def _one_way(seed: Array, ons: Array, offs: Array) -> Array:
-    """The fit on a line that begins and ends empty. Offs that nobody on board could make are put off until later."""
-    boarded = np.cumsum(ons) - ons
+def _fit(seed: Array, ons: Array, offs: Array) -> Array:
+    """Iterative proportional fitting: scale the seed's columns to the offs and its rows to the ons, in turn.
+
+    The bus begins and ends empty, and offs that nobody on board could make are put off until later.
+    """
+    boarded, rides = np.cumsum(ons) - ons, seed.copy()
     alighted = np.minimum(np.cumsum(offs), boarded)
+    offs = np.diff(alighted, prepend=0).clip(0)
     # Ruling out rides past an empty bus changes nothing in the limit, which the fit would otherwise near slowly.
-    possible = seed.copy()
     for stop in np.flatnonzero(boarded - alighted <= TOLERANCE * ons.sum()):
-        possible[:stop, stop + 1 :] = 0
-    rides = fit(possible, ons, np.diff(alighted, prepend=0).clip(0))
-    return rides + _spread(np.where(rides.any(axis=1), 0, ons), seed)
+        rides[:stop, stop + 1 :] = 0
+    for _ in range(MAX_SWEEPS):
+        rides = scaled(scaled(rides.T, offs).T, ons)
+        if abs(rides.sum(axis=0) - offs).sum() <= TOLERANCE * ons.sum():
+            break
+    return rides + scaled(seed, ons * ~rides.any(axis=1))
 
 
-def _seed(line: Line, calls: Sequence[int], by_the_rules: bool = False) -> Array:
+def _seed(calls: list[Call], by_the_rules: bool = False) -> Array:
     """Equal rides to every later stop. Counted offs show where riders do get off; without them the feed's rules do."""
-    places, stops = np.array([line.calls[k].place for k in calls]), np.take(line.stop_numbers(), calls)
-    barred = [by_the_rules and not line.calls[k].alights for k in calls]
-    seed: Array = np.where((places[:, None] == places) | barred, UNLIKELY, 1.0) * (stops[:, None] != stops)
-    return np.triu(seed, 1)
 
+    def weight(start: Call, end: Call) -> float:
+        unlikely = start.place == end.place or (by_the_rules and not end.alights)
+        return 0 if start.station == end.station else UNLIKELY if unlikely else 1
 
-def _spread(ons: Array, seed: Array) -> Array:
-    return seed * _ratio(ons, seed.sum(axis=1))[:, None]
-
-
-def _ratio(wanted: Array, found: Array) -> Array:
-    ratio: Array = np.divide(wanted, found, out=np.zeros(len(found)), where=found > 0)
-    return ratio
+    return np.triu([[weight(start, end) for end in calls] for start in calls], 1)

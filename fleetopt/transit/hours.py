@@ -1,15 +1,14 @@
 """From counts to passengers an hour: the weight of each run of counts in a period."""
 
-from collections import Counter
 from itertools import pairwise
+from typing import Any
 
 from fleetopt.transit.clock import DAY, Window, window_of
 from fleetopt.transit.columns import hours_of, unit_of
-from fleetopt.transit.counts import Counts, Row, Rows, given, groups
-from fleetopt.transit.notes import note
-from fleetopt.transit.request import Request
+from fleetopt.transit.counts import Counts, Row, Rows
+from fleetopt.transit.groups import given, kinds, parts
+from fleetopt.transit.request import asked, note
 from fleetopt.transit.text import counted, quoted
-from fleetopt.transit.timetable import Timetable
 from fleetopt.transit.trips import starting
 
 LEAST_GAP = 60  # minutes at the ends of a window; less without counts is no sign that they stop short
@@ -17,127 +16,90 @@ LEAST_GAP = 60  # minutes at the ends of a window; less without counts is no sig
 Weights = dict[Row, float]
 
 
-def spanned(runs: Rows, window: Window | None, request: Request) -> dict[str, float]:
-    """The minutes for which each period that shows its times stands, if it is they that set the hours."""
-    labels = groups(runs, "period")
-    spans = {label: span for label in labels if (span := window_of(label))}
-    if request.hours or (window and given(runs, "time")):
-        return {}
-    if (request.period or len(labels) == 1) and not request.by_period:
-        if window and spans and not any(map(window.shared_minutes, spans.values())):
-            note(f"Check the hours: the counts are of {min(spans)}, and {window} was asked for.")
-        return {label: span.minutes for label, span in spans.items() if len(spans) == len(labels)}
-    return {label: window.shared_minutes(span) for label, span in spans.items() if window}
-
-
-def weights(
-    runs: Rows,
-    window: Window | None,
-    spans: dict[str, float],
-    counts: Counts,
-    timetable: Timetable | None,
-    request: Request,
-) -> Weights:
+def weights(runs: Rows, window: Any, counts: Counts) -> Weights:
     """By the first rule that applies. The weighted sum is an hour's, or if that sets `counts.per_trip`, a trip's."""
-    ons, offs = (counts.headings.get(role, "") for role in ("ons", "offs"))
+    line, ons, offs = counts.line, counts.headings.get("ons", ""), counts.headings.get("offs", "")
     if any(len({tell(ons), tell(offs)} - {"", None}) > 1 for tell in (unit_of, hours_of)):
         raise ValueError(f"{quoted(ons)} and {quoted(offs)} seem to cover different times; see --column")
-    unit, periods = unit_of(ons) or unit_of(offs), groups(runs, "period")
-    timed = window and given(runs, "time")
-    alone = not timed and len(groups(runs, "period trip time")) == 1  # a heading's length is one row's
-    hours = request.hours or (alone and hours_of(ons))
-    if (
-        timetable
-        and window
-        and not hours
-        and all(run.trip and (run.direction or len(timetable.ways) == 1) for run in runs)
-    ):
+    unit, timed = unit_of(ons) or unit_of(offs), window and given(runs, "time")
+    # A heading's length is one row's.
+    hours = asked.hours or (not timed and kinds(runs, "period trip time") == 1 and hours_of(ons))
+    if line and not hours and all(run.trip and (run.direction or len(line.directions) == 1) for run in runs):
         note("The mean of the counted trips stands for all that ran.")
         counts.per_trip = not counts.joined
-        return _by_trip(runs, window, timetable, counts.joined)
+        return _by_trip(runs, window, counts.joined)
     counts.per_trip = unit == "trip" and not hours and not timed
-    if counts.per_trip and not timetable:
+    if counts.per_trip and not line:
         raise ValueError("its counts are for one trip: give --hours, as today's headway in hours")
-    if spans:
-        lengths = _span_lengths(runs, spans, unit in ("hour", "trip"))
-    elif len(periods) > 1 and not request.period and not timed:
+    if not (runs[0].share or asked.period or timed) and kinds(runs, "period") > 1:
         raise ValueError(
             f"give --period, and --hours for its length, or give --by-period; {counts.times_held()}"
         )
-    elif not hours and (counts.per_trip or (unit == "hour" and not (timed and runs[0].trip))):
-        lengths = {}
-        for way in groups(runs, "direction").values():  # rates are averaged over its periods or times
-            lengths |= dict.fromkeys(way, len(groups(way, "period time" if timed else "period")))
-    else:
-        lengths = dict.fromkeys(runs, hours or _covered(runs, window, bool(unit), counts, timetable))
+    rates = counts.per_trip or (unit == "hour" and not (timed and runs[0].trip))
+    if not (runs[0].share or hours or rates):
+        hours = _of_window(runs, window, line) if timed else _assumed(runs, window, unit, counts)
     found = Weights()
-    for part in groups(runs, "day direction period").values():
-        # Runs left blank are taken to be like the rest.
-        full, days = [run for run in part if not run.blank], len(groups(part, "date"))
-        found |= {run: len(part) / len(full) / days / lengths[run] for run in full}
+    for way in parts(runs, "direction"):
+        for part in parts(way, "day period"):
+            # Rates are averaged over the periods or times, and periods by the minutes for which each stands.
+            length = hours or kinds(way, "period time")
+            if part[0].share and (span := window_of(part[0].period)):
+                whole = sum({run.period: run.share for run in _full(way)}.values())
+                length = whole / part[0].share * (1 if unit in ("hour", "trip") else span.hours)
+            # Runs left blank are taken to be like the rest.
+            if full := _full(part):
+                found |= dict.fromkeys(full, len(part) / len(full) / kinds(part, "date") / length)
     return found
 
 
-def _span_lengths(runs: Rows, spans: dict[str, float], rates: bool) -> Weights:
-    """What to divide each run by, for the mean of a direction's periods over the minutes for which each stands."""
-    lengths = Weights()
-    for way in groups(runs, "direction").values():
-        whole = sum(spans[label] for label in {run.period for run in way if not run.blank})
-        for run in way:
-            span = window_of(run.period)
-            lengths[run] = whole / spans[run.period] * (span.hours if span and not rates else 1)
-    return lengths
+def _full(runs: Rows) -> Rows:
+    return [run for run in runs if not run.blank]
 
 
-def _covered(
-    runs: Rows, window: Window | None, has_unit: bool, counts: Counts, timetable: Timetable | None
-) -> float:
-    """The hours of counts that do not say theirs."""
-    if window and given(runs, "time"):
-        times = sorted({(run.time - window.start) % DAY for run in runs})
-        if window.minutes - times[-1] + times[0] > max(
-            [LEAST_GAP, *(2 * (b - a) for a, b in pairwise(times))]
-        ):
-            note(f"Check the hours: only part of {window} has counts, yet they are spread over all of it.")
-        if timetable and {window.start + time for time in times} < {
-            run.start for run in starting(window, timetable.runs)
-        }:
-            note(
-                "Check the times: they are the starts of only some of the feed's trips, yet are taken to count "
-                "everyone. If they are a sample of the trips, give each row its trip and direction."
-            )
-        return window.hours
-    if has_unit or given(runs, "time") or runs[0].period or runs[0].trip:
+def _of_window(runs: Rows, window: Window, line: Any) -> float:
+    """The hours of counts with times, which should fill the window."""
+    times = sorted({(run.time - window.start) % DAY for run in runs})
+    if window.minutes - times[-1] + times[0] > max([LEAST_GAP, *(2 * (b - a) for a, b in pairwise(times))]):
+        note(f"Check the hours: only part of {window} has counts, yet they are spread over all of it.")
+    if line and set(times) < {run.start - window.start for run in starting(window, line.runs)}:
+        note(
+            "Check the times: they are the starts of only some of the feed's trips, yet are taken to count "
+            "everyone. If they are a sample of the trips, give each row its trip and direction."
+        )
+    return window.hours
+
+
+def _assumed(runs: Rows, window: Window | None, unit: str, counts: Counts) -> float:
+    """The hours of counts that say nothing of time."""
+    if unit or given(runs, "time") or runs[0].period or runs[0].trip:
         raise ValueError(
             f"give --hours, for the time that the counts cover. They hold {counts.totals()}; {counts.times_held()}"
         )
     hours = window.hours if window else 1
-    counts.assumed = f"ASSUMED: the counts cover {counted(hours, 'hour')}"
+    asked.comments["passengers_per_hour"] = f"ASSUMED: the counts cover {counted(hours, 'hour')}"
     note(
         f"The file does not say for how long it counts, so it is assumed {counted(hours, 'hour')}; --hours sets that."
     )
     return hours
 
 
-def _by_trip(runs: Rows, window: Window, timetable: Timetable, joined: bool) -> Weights:
-    """A short turn is unlike a full trip, so each pattern of a direction stands for itself if all were counted."""
+def _by_trip(runs: Rows, window: Window, joined: bool) -> Weights:
+    """The counted trips, as a sample of those that ran; or if they are not `joined` to the feed's, their mean.
+
+    A short turn is unlike a full trip, so each pattern of a direction stands for itself if all were counted.
+    """
     found = Weights()
-    for way in groups(runs, "direction").values():
-        planned = Counter(run.trip.pattern for run in starting(window, timetable.ways[way[0].way]))
-        apart = set(planned) <= {run.pattern for run in way if not run.blank}
-        for part in groups(way, "pattern").values() if apart else [way]:
-            trips = planned[part[0].pattern] if apart else planned.total()
-            found |= _sample(part, len(groups(way, "date")), trips if joined else None, window)
+    for way in parts(runs, "direction"):
+        planned = given(starting(window, way[0].direction.runs), "pattern") if joined else []
+        apart, days = set(planned) <= set(given(_full(way), "pattern")), kinds(way, "date")
+        for part in parts(way, "pattern") if apart else [way]:
+            trips, sample = planned.count(part[0].pattern) if apart else len(planned), Weights()
+            more = 0.0
+            for trip in parts(part, "trip time"):
+                full, added = _full(trip), trip[0].status == "added"
+                ran = len(full) / days if added else 1 - given(trip, "status").count("cancelled") / days
+                more += ran - (not added)
+                sample |= {run: ran / len(full) for run in full}
+            scale = (max(trips + more, 0) / window.hours if joined else 1) / (sum(sample.values()) or 1)
+            found |= {run: scale * weight for run, weight in sample.items()}
     return found
-
-
-def _sample(runs: Rows, days: int, planned: int | None, window: Window) -> Weights:
-    """Often only some trips are counted, and on different days. Without the `planned` trips, the weights add to 1."""
-    found, more = Weights(), 0.0
-    for trip in groups(runs, "trip time").values():
-        full, added = [run for run in trip if not run.blank], trip[0].status == "added"
-        ran = len(full) / days if added else 1 - len(groups(trip, "status")["cancelled"]) / days
-        more += ran - (not added)
-        found |= {run: ran / len(full) for run in full}
-    scale = (1 if planned is None else max(planned + more, 0) / window.hours) / (sum(found.values()) or 1)
-    return {run: scale * weight for run, weight in found.items()}

@@ -8,25 +8,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fleetopt.bus.files import MAX_BYTES, RouteError, _parse
-from fleetopt.bus.route import MAX_STOPS, Route
-from fleetopt.problem import Array
-from fleetopt.transit import today
+from fleetopt.bus.route import Route
+from fleetopt.transit import demand, today, writer
 from fleetopt.transit.archive import is_archive
-from fleetopt.transit.counts import TIMES, TODAY
-from fleetopt.transit.demand import even_ons, fitted_rides
 from fleetopt.transit.feed import Feed
-from fleetopt.transit.line import Line, Period
-from fleetopt.transit.notes import NOTES
+from fleetopt.transit.line import Line
 from fleetopt.transit.passengers import passengers
-from fleetopt.transit.request import (
-    Request,
-    checked_date,
-)
+from fleetopt.transit.request import asked, begin, checked_date, refuse
 from fleetopt.transit.timetable import Timetable
-from fleetopt.transit.writer import route_file
 
 File = str | os.PathLike[str]
-DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
 
 @dataclass(frozen=True)
@@ -59,9 +50,9 @@ def describe_feed(feed: File, date: datetime.date | str | None = None) -> str:
         Without the extra ``transit``.
     """
     with _about(None):
-        day = checked_date(date)
+        asked.date = checked_date(date)
     with _about(feed):
-        return Feed(Path(feed)).describe(day)
+        return Feed(Path(feed)).describe()
 
 
 def import_route(
@@ -164,47 +155,39 @@ def import_route(
     ImportError
         For a feed or a workbook, without the extra ``transit``.
     """
-    NOTES.set([])
     with _about(None):
-        request = Request(**locals())
+        begin(**locals())
         if by_period:
-            request.refuse("hours passengers_per_hour", "one period; --by-period needs counts with times")
+            refuse("hours passengers_per_hour", "one period; --by-period needs counts with times")
     with _about(source):
         if is_archive(Path(source)):
-            line, periods, rides = _from_feed(request)
+            line = _from_feed(Path(source))
         else:
-            request.refuse("ridership passengers_per_hour pattern", "a feed, and this is a sheet")
-            line, periods, rides = passengers(Path(source), None, request)
-            for part in periods:
-                today.check(line, part, request)
-        today.allow_for_boarding(line, periods, rides, request)
-        text = route_file(line, periods, rides, request)
+            refuse("ridership passengers_per_hour pattern", "a feed, and this is a sheet")
+            line = passengers(Path(source))
+        today.describe(line)
+        text = writer.route_file(line)
         if len(text.encode()) > MAX_BYTES:
             raise ValueError(
                 f"its route file would be over the limit of {MAX_BYTES // 10**6} MB; shorten the names"
             )
-        return Imported(_parse(text), text, tuple(NOTES.get()))
+        return Imported(_parse(text), text, tuple(asked.notes))
 
 
-def _from_feed(request: Request) -> tuple[Line, list[Period], Array]:
-    request.refuse("round_trip_minutes", "a sheet of stops, and this is a feed")
-    timetable = Timetable(Feed(Path(request.source)), request)
-    line = timetable.line
-    if (stops := max(line.stop_numbers()) + 1) > MAX_STOPS:
-        raise ValueError(f"the round trip has {stops:,} stops, over the limit of {MAX_STOPS}")
-    if bool(request.ridership) == bool(request.passengers_per_hour):
+def _from_feed(path: Path) -> Line:
+    refuse("round_trip_minutes", "a sheet of stops, and this is a feed")
+    line = Timetable(Feed(path))
+    if bool(asked.ridership) == bool(asked.passengers_per_hour):
         raise ValueError("a feed has no passengers: give either --ridership FILE or --passengers-per-hour N")
-    if request.ridership:
-        request.columns = dict.fromkeys(TIMES + TODAY, "") | request.columns  # the feed has them
-        with _about(request.ridership):
-            _, periods, rides = passengers(Path(request.ridership), timetable, request)
+    if asked.ridership:
+        # The feed has these.
+        asked.columns = dict.fromkeys(("minutes", "dwell", "layover", "buses", "headway"), "") | asked.columns
+        with _about(asked.ridership):
+            passengers(Path(asked.ridership), line)
     else:
-        request.refuse("sheet columns where hours period unmatched decimal encoding", "a file of counts")
-        ons = even_ons(line, request.passengers_per_hour)
-        periods, rides = [Period(request.window, ons=ons)], fitted_rides(line, ons, 0 * ons)
-    for period in periods:
-        today.from_feed(timetable, period, request)
-    return line, periods, rides
+        refuse("sheet columns where hours period unmatched decimal encoding", "a file of counts")
+        demand.spread_evenly(line)
+    return line
 
 
 @contextmanager

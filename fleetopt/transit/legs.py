@@ -1,79 +1,77 @@
 """A direction's legs and dwells, from the scheduled times of its trips."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from fleetopt.problem import Array
-from fleetopt.transit.line import Call, Direction
-from fleetopt.transit.notes import note
+from fleetopt.transit.line import Direction
+from fleetopt.transit.patterns import metres
+from fleetopt.transit.request import asked, note
 from fleetopt.transit.text import counted, figure, quoted
-from fleetopt.transit.trips import Stops, Trip
+from fleetopt.transit.trips import Trip
 
 USE_A_SHEET = (
     "List the stops in a sheet instead (see `fleetopt example stops`), and give --round-trip-minutes"
 )
 
 
-def direction(trips: list[Trip], stops: Stops, loop: bool, back: float | None) -> Direction:
+def direction(trips: list[Trip], loop: bool) -> Direction:
     """The medians over trips of one pattern."""
     pattern, times = trips[0].pattern, np.array([trip.times for trip in trips])
     if np.isnan(times[:, -1]).all():
-        if not loop or back is None:
+        if not loop or asked.return_minutes is None:
             raise ValueError(
-                f"the feed gives the route no time at its last stop, {stops.names[pattern[-1]]}, so its round "
+                f"the feed gives the route no time at its last stop, {pattern[-1].stop}, so its round "
                 "trip cannot be told. "
                 + ("Give --return-minutes, from its last timed stop to the end" if loop else USE_A_SHEET)
             )
-        note(f"The last stop is untimed, and reached in {figure(back)} minutes, as given.")
-        times[:, -1] = np.nanmax(times[:, :, 1:], axis=1) + back
-    rising = np.fmax.accumulate(flat := times.reshape(len(trips), -1)[:, 1:-1], axis=1)
-    sound = np.flatnonzero((flat[:, -1] > flat[:, 0]) & ~(flat < rising).any(axis=1))
-    if not len(sound):
+        note(f"The last stop is untimed, and reached in {figure(asked.return_minutes)} minutes, as given.")
+        times[:, -1] = np.nanmax(times[:, :, 1:], axis=1) + asked.return_minutes
+    # A trip's steps are alternately a leg and a dwell.
+    timed = [_steps(own, trip) for own, trip in zip(times, trips, strict=True)]
+    sound = [steps for steps in timed if steps.min() >= 0 and steps.any()]
+    if not sound:
         raise ValueError(
             f"stop_times.txt: the times of trip {quoted(trips[0].id)} stand still or run backwards. {USE_A_SHEET}"
         )
-    if len(sound) < len(trips):
+    if unsound := len(trips) - len(sound):
         note(
-            f"The minutes leave out {counted(len(trips) - len(sound), 'trip')} from {stops.names[pattern[0]]} "
+            f"The minutes leave out {counted(unsound, 'trip')} from {pattern[0].stop} "
             "whose times run backwards or lack the last."
         )
-    straight = np.array([stops.metres(*link) for link in pairwise(pattern)])
-    # Alternately a leg and a dwell. The medians of the parts need not add up to the median of the whole.
-    parts = np.array([_steps(times[k], trips[k].distances, straight) for k in sound])
-    steps = np.median(parts, axis=0) if np.median(parts, axis=0)[::2].any() else parts.mean(axis=0)
-    whole, dwelling = np.median(parts.sum(axis=1)), steps[1::2].sum()
-    if dwelling < whole and steps[::2].any():
-        steps[::2] *= (whole - dwelling) / steps[::2].sum()
-    else:
-        steps *= whole / steps.sum()
-    calls = zip(
-        pattern,
-        np.pad(steps, (2, 1)).reshape(-1, 2),
-        np.any([trip.serving for trip in trips], axis=0),
-        strict=True,
-    )
-    return Direction(
-        trips[0].direction,
-        [
-            Call(stops.names[stop], stop, stops.codes[stop], leg, dwell, on, off)
-            for stop, (leg, dwell), (on, off) in calls
-        ],
-    )
+    # The medians of the steps need not add up to the median of the whole.
+    steps, whole = np.median(sound, axis=0), np.median(np.sum(sound, axis=1))
+    if not steps[::2].any():
+        steps = np.mean(sound, axis=0)
+    scaled = steps[::2] if steps[1::2].sum() < whole and steps[::2].any() else steps
+    scaled *= 1 + (whole - steps.sum()) / scaled.sum()
+    steps, rules = np.pad(steps, (2, 1)), np.stack([trip.calls for trip in trips])
+    boards, alights = ((rules[rule] != "1").any(axis=0) for rule in ("pickup_type", "drop_off_type"))
+    calls = [
+        replace(stop, travel=steps[2 * k], dwell=steps[2 * k + 1], boards=boards[k], alights=alights[k])
+        for k, stop in enumerate(pattern)
+    ]
+    return Direction(calls, label=trips[0].direction, pattern=pattern, minutes=whole)
 
 
-def _steps(times: Array, distances: Array, straight: Array) -> Array:
+def _steps(times: Array, trip: Trip) -> Array:
     """A trip's legs and dwells, with the time between timed stops shared out by distance."""
-    for first, last in pairwise(np.flatnonzero(~np.isnan(times[:, 0]))):
+    for first, last in pairwise(np.flatnonzero(np.isfinite(times[:, 0]))):
         if last > first + 1:
             ways = {
-                "by the feed's distances": np.diff(distances[first : last + 1]),
-                "by straight-line distance": straight[first:last],
-                "evenly": np.ones(last - first),
+                "by the feed's distances": np.diff(trip.calls.shape_dist_traveled[first : last + 1]),
+                "by straight-line distance": [
+                    metres(*link) for link in pairwise(trip.pattern[first : last + 1])
+                ],
+                "evenly": [1] * (last - first),
             }
-            how = next(how for how, way in ways.items() if way.min() >= 0 and 0 < way.sum() < math.inf)
-            shares = np.cumsum(ways[how])[:-1, None] / ways[how].sum()
-            times[first + 1 : last] = times[first, 1] + shares * (times[last, 0] - times[first, 1])
+            how = next(how for how, way in ways.items() if min(way) >= 0 and 0 < sum(way) < math.inf)
+            along = np.cumsum(ways[how])
+            times[first + 1 : last] = np.interp(
+                along[:-1, None], [0, along[-1]], [times[first, 1], times[last, 0]]
+            )
             note(f"Blank stop times are filled in {how}.")
-    return np.diff(times.ravel()[1:-1]).clip(0)
+    return np.diff(times.ravel()[1:-1]).round(9)

@@ -1,94 +1,83 @@
 """Which of a route's stop patterns make up its round trip."""
 
+import math
 from collections import Counter
 from itertools import pairwise, product
 
-from fleetopt.transit.notes import note
+from fleetopt.transit.groups import given, kinds
+from fleetopt.transit.line import Call
+from fleetopt.transit.request import asked, note
 from fleetopt.transit.text import counted, words
-from fleetopt.transit.trips import Pattern, Run, Stops, Trip
+from fleetopt.transit.trips import Pattern, Trip
 
 SAME_TERMINAL_METRES = 500  # the bays of one terminal, or the two sides of a block
 LOOP_GAP_SHARE = 0.25  # of a trip's reach: ends further apart than this are two terminals, however near
 MOST_LISTED = 12
 
 
-class Patterns:
-    """The patterns of the runs in the window, numbered from the most frequent, and those `chosen`, in order."""
+def metres(one: Call, other: Call) -> float:
+    """In a straight line; infinite if a position is unknown."""
+    distance = 0 if one is other else abs(one.point - other.point)
+    return distance if math.isfinite(distance) else math.inf
 
-    def __init__(self, runs: list[Run], stops: Stops, one_line: bool, numbers: list[int]) -> None:
-        self.stops, self.counts = stops, Counter(run.trip.pattern for run in runs)
-        self.ranked = sorted(self.counts, key=lambda pattern: (-self.counts[pattern], -len(pattern), pattern))
-        self.by_hand = bool(numbers)
-        # Two lines' direction ids say nothing of each other, and some feeds give every trip the same one.
-        self.labelled = one_line and {run.trip.direction for run in runs} == {"0", "1"}
-        self.labels = {run.trip.pattern: run.trip.direction for run in runs}
-        self.labelled &= all(self.labels[run.trip.pattern] == run.trip.direction for run in runs)
-        if unknown := [number for number in numbers if not 1 <= number <= len(self.ranked)]:
-            raise ValueError(f"there is no --pattern {unknown[0]} in this window; there are {self}")
-        self.chosen = [self.ranked[number - 1] for number in numbers] or self._commonest(runs)
-        if len(self.ranked) > len(self.chosen):
-            used = " and ".join(str(self.ranked.index(pattern) + 1) for pattern in self.chosen)
-            note(
-                f"Of the stop patterns, every bus is taken to run {used}; --pattern chooses. They are {self}."
-            )
 
-    def __str__(self) -> str:
-        name = self.stops.names
-        return "; ".join(
-            f"{number}: {name[p[0]]} to {name[p[-1]]}, {len(p)} stops, {counted(self.counts[p], 'trip')}"
-            for number, p in enumerate(self.ranked[:MOST_LISTED], 1)
-        ) + "; and rarer ones" * (len(self.ranked) > MOST_LISTED)
+def gap(before: Pattern, after: Pattern) -> float:
+    """The metres from the end of one to the start of the other, or 0 within one terminal."""
+    end, start = before[-1], after[0]
+    distance = metres(end, start)
+    namesakes = distance == math.inf and words(end.stop) == words(start.stop)
+    return 0 if distance <= SAME_TERMINAL_METRES or namesakes else distance
 
-    def _commonest(self, runs: list[Run]) -> list[Pattern]:
-        main = self.ranked[0]
-        if self.is_loop(main):
-            return [main]
-        back = [p for p in self.ranked if not self._same_way(p, main) and not self.is_loop(p)]
-        if not back:
-            return [main]
-        out = [p for p in self.ranked if self._same_way(p, main) and self.counts[p] == self.counts[main]]
-        back = [p for p in back if self.counts[p] == self.counts[back[0]]]
+
+def is_loop(pattern: Pattern) -> bool:
+    """Whether it ends where it began."""
+    reach = [metres(pattern[0], stop) for stop in pattern]
+    return len(pattern) > 2 and reach[-1] <= LOOP_GAP_SHARE * max(reach) and not gap(pattern, pattern)
+
+
+def round_trip(runs: list[Trip], trips: list[Trip], one_line: bool) -> dict[Pattern, Pattern]:
+    """For the patterns of the `runs` that are chosen, in order, and then for any alongside one: the chosen one."""
+    counts = Counter(given(runs, "pattern"))
+    ranked = sorted(counts, key=lambda pattern: (-counts[pattern], -len(pattern), given(pattern, "id")))
+    listed = "; ".join(
+        f"{number}: {p[0].stop} to {p[-1].stop}, {len(p)} stops, {counted(counts[p], 'trip')}"
+        for number, p in enumerate(ranked[:MOST_LISTED], 1)
+    ) + "; and rarer ones" * (len(ranked) > MOST_LISTED)
+    for number in asked.pattern:
+        if not 1 <= number <= len(ranked):
+            raise ValueError(f"there is no --pattern {number} in this window; there are {listed}")
+    # Two lines' direction ids say nothing of each other, and some feeds give every trip the same one.
+    labels = {trip.pattern: trip.direction for trip in trips + runs}
+    labelled = one_line and set(given(runs, "direction")) == {"0", "1"}
+    labelled &= kinds(runs, "pattern direction") == len(counts)
+
+    def same_way(one: Pattern, other: Pattern) -> bool:
+        return labels[one] == labels[other] if labelled else _alongside(one, other)
+
+    chosen = [ranked[number - 1] for number in asked.pattern] or ranked[:1]
+    out = [p for p in ranked if same_way(p, ranked[0])]
+    back = [p for p in ranked if p not in out and not is_loop(p)]
+    if back and not asked.pattern and not is_loop(ranked[0]):
         # Branches often tie, and then the pair whose ends meet is the one that a bus can run.
-        pair = min(product(out, back), key=lambda p: self.gap(p[0], p[1]) + self.gap(p[1], p[0]))
-        order = list(dict.fromkeys(run.trip.pattern for run in runs))
-        return sorted(pair, key=lambda p: (self.labels[p] if self.labelled else "", order.index(p)))
+        pair = min(product(out, back), key=lambda p: (-counts[p[0]] - counts[p[1]], gap(*p) + gap(*p[::-1])))
+        chosen = sorted(pair, key=labels.__getitem__ if labelled else list(counts).index)
+    if len(ranked) > len(chosen):
+        used = " and ".join(str(ranked.index(pattern) + 1) for pattern in chosen)
+        note(f"Of the stop patterns, every bus is taken to run {used}; --pattern chooses. They are {listed}.")
+    mains = {pattern: pattern for pattern in chosen}
+    for main, pattern in product(chosen, labels):
+        if not asked.pattern and same_way(pattern, main):
+            mains.setdefault(pattern, main)
+    return mains
 
-    def gap(self, before: Pattern, after: Pattern) -> float:
-        """The metres from the end of one to the start of the other, or 0 within one terminal."""
-        end, start = before[-1], after[0]
-        metres = self.stops.metres(end, start)
-        namesakes = words(self.stops.names[end]) == words(self.stops.names[start])
-        return 0.0 if metres <= SAME_TERMINAL_METRES or (namesakes and metres == float("inf")) else metres
 
-    def is_loop(self, pattern: Pattern) -> bool:
-        """Whether it ends where it began."""
-        reach = max(self.stops.metres(pattern[0], stop) for stop in pattern)
-        near = self.stops.metres(pattern[0], pattern[-1]) <= LOOP_GAP_SHARE * reach
-        return len(pattern) > 2 and near and not self.gap(pattern, pattern)
-
-    def direction_of(self, trip: Trip) -> int | None:
-        """Which of the chosen patterns this trip runs alongside, if any."""
-        if trip.pattern in self.chosen:
-            return self.chosen.index(trip.pattern)
-        for index, pattern in enumerate(() if self.by_hand else self.chosen):
-            if (
-                trip.direction == self.labels[pattern]
-                if self.labelled
-                else self._same_way(trip.pattern, pattern)
-            ):
-                return index
-        return None
-
-    def _same_way(self, one: Pattern, other: Pattern) -> bool:
-        if self.labelled:
-            return self.labels[one] == self.labels[other]
-        links = set(pairwise(other))
-        along, against = (len(links.intersection(pairwise(way))) for way in (one, one[::-1]))
-        # Out and back may share a one-way street, so trips that lead from end to end and back are opposite.
-        if self.gap(other, other) and not self.gap(one, other) + self.gap(other, one):
-            return False
-        if along != against or self.is_loop(other):
-            return along >= max(against, 1)
-        points = self.stops.points
-        turn = ((points[one[-1]] - points[one[0]]) * (points[other[-1]] - points[other[0]]).conjugate()).real
-        return turn > 0 if abs(turn) > 0 else bool(self.gap(one, other) and self.gap(other, one))
+def _alongside(one: Pattern, other: Pattern) -> bool:
+    """Whether two patterns run the same way: by the links that they share, or else by the map."""
+    # Out and back may share a one-way street, so trips that lead from end to end and back are opposite.
+    if gap(other, other) and not gap(one, other) + gap(other, one):
+        return False
+    along, against = (len(set(pairwise(other)) & set(pairwise(way))) for way in (one, one[::-1]))
+    if along != against or is_loop(other):
+        return along >= max(against, 1)
+    turn = ((one[-1].point - one[0].point) * (other[-1].point - other[0].point).conjugate()).real
+    return turn > 0 if abs(turn) > 0 else bool(gap(one, other) and gap(other, one))

@@ -1,19 +1,18 @@
-"""What an import was asked for, checked."""
+"""The import under way: what was asked for, and the notes of what was read, assumed, scaled or left out."""
 
 import datetime
 import re
+import threading
+from collections.abc import Iterable
 from importlib import import_module
-from types import SimpleNamespace
-from typing import Any
+from typing import Annotated, Any, Literal
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import BaseModel, Field, StrictBool, ValidationError
 
-from fleetopt import checks
-from fleetopt.bus.route import MAX_BUSES, Route
-from fleetopt.transit.clock import DAY, Window, date_of, typed_time, window_of
-from fleetopt.transit.text import quoted
+from fleetopt.bus.values import Buses, Minutes, Seats, Seconds, Share
+from fleetopt.transit.clock import DAY, DOTTED, Window, date_of, time_of, window_of
+from fleetopt.transit.text import listing, quoted
 
-LARGEST_AMOUNT = 100_000  # of minutes, hours or passengers an hour
 ASSUMED = {
     "capacity": (60, "ASSUMED: a 12-metre bus, with standing room"),
     "boarding_seconds": (4, "ASSUMED: for each passenger"),
@@ -22,65 +21,84 @@ ASSUMED = {
     "on_time": (0.9, "ASSUMED: the share promised no longer a wait"),
     "layover_minutes": (0, "ASSUMED: the source shows no break here"),
 }
-DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+
+Positive = Annotated[Minutes, Field(gt=0)]
+
+# The arguments of `import_route` under their own names, their `window`, the `notes`, and `comments` on keys of the
+# route file, as "ASSUMED: why". Nearly every step heeds a flag or makes a note, so these are kept here and not handed
+# down. Each thread has its own.
+asked = threading.local()
 
 
-class Request(SimpleNamespace):
-    """The arguments of `import_route`, under their own names.
+class Checks(BaseModel, extra="allow"):
+    """What each argument must be, if it is given."""
 
-    `start` and `end` make the `window`, and `period` maps each label to any hours given for it.
-    """
-
-    def __init__(self, **arguments: Any) -> None:
-        super().__init__(**{name: _checked(name, value) for name, value in arguments.items()})
-        self.window = _window(self.start, self.end)
-
-    def refuse(self, names: str, purpose: str) -> None:
-        """Stop if any of these arguments was given, since they are for another purpose."""
-        for name in names.split():
-            if getattr(self, name):
-                raise ValueError(f"{_flag(name)} is for {purpose}")
-
-
-def _flag(name: str) -> str:
-    return f"--{name.replace('_', '-').replace('columns', 'column')}"
-
-
-def _checked(name: str, value: Any) -> Any:
-    if name in ("route", "pattern", "period"):
-        values = [] if value is None else value if isinstance(value, list | tuple) else [value]
-        return (
-            dict(map(_period, values))
-            if name == "period"
-            else list(map(str if name == "route" else int, values))
-        )
-    if name in ("columns", "where"):
-        return {key: str(text) for key, text in (value or {}).items()}
-    if name == "date" or value is None:
-        return checked_date(value)
-    if name in ("round_trip_minutes", "hours", "passengers_per_hour", "headway"):
-        return checks.between(_flag(name), value, 0, LARGEST_AMOUNT)
-    if name == "return_minutes":
-        return checks.real(_flag(name), value, 0, LARGEST_AMOUNT)
-    if name == "buses" or (name == "by_period" and not isinstance(value, bool)):
-        return checks.whole(_flag(name), value, 1, MAX_BUSES)
-    if name in ("decimal", "unmatched"):
-        checks.one_of(_flag(name), value, DECIMALS if name == "decimal" else ["drop", "nearest"])
-        return DECIMALS.get(value, value)
-    try:  # a key of the route file is checked by that file's rules
-        field = Route.model_fields.get(name)
-        return TypeAdapter(field.rebuild_annotation()).validate_python(value) if field else value
-    except ValidationError as error:
-        raise ValueError(
-            f"{_flag(name)} {re.sub('^Input should|^Value error, must', 'must', error.errors()[0]['msg'])}"
-        ) from None
+    pattern: list[int]
+    passengers_per_hour: Positive | None
+    return_minutes: Minutes | None
+    round_trip_minutes: Positive | None
+    hours: Positive | None
+    unmatched: Literal["drop", "nearest"] | None
+    decimal: Literal["point", "comma", ".", ","] | None
+    capacity: Seats | None
+    boarding_seconds: Seconds | None
+    alighting_seconds: Seconds | None
+    max_wait_minutes: Minutes | None
+    on_time: Share | None
+    layover_minutes: Minutes | None
+    by_period: Buses | StrictBool | None
+    buses: Buses | None
+    headway: Positive | None
 
 
-def _period(value: object) -> tuple[str, Window | None]:
-    label, equals, hours = str(value).partition("=")
-    if equals and not window_of(hours):
-        raise ValueError(f"--period {quoted(value)} must give its hours as HH:MM-HH:MM")
-    return label, window_of(hours)
+def begin(**arguments: Any) -> None:
+    """Fill `asked` for a new import. Its `period` maps each label to any hours given for it."""
+    for name in ("route", "pattern", "period"):
+        value = arguments[name]
+        arguments[name] = value if isinstance(value, list | tuple) else [] if value is None else [value]
+    try:
+        vars(asked).update(Checks(**arguments), notes=[], comments={})
+    except ValidationError as errors:
+        error = errors.errors()[0]
+        rule = re.sub("^Input should|^Value error, must", "must", error["msg"])
+        value = "" if ", not" in rule else f", not {error['input']}"
+        raise ValueError(f"{_flag(error['loc'][0])} {rule}{value}") from None
+    asked.columns, asked.where = dict(asked.columns or {}), asked.where or {}
+    asked.period = dict(map(_period, asked.period))
+    asked.date = checked_date(asked.date)
+    asked.window = _window(asked.start, asked.end) if asked.start or asked.end else None
+
+
+def refuse(names: str, purpose: str) -> None:
+    """Stop if any of these arguments was given, since they are for another purpose."""
+    for name in names.split():
+        if getattr(asked, name):
+            raise ValueError(f"{_flag(name)} is for {purpose}")
+
+
+def setting(key: str) -> tuple[float, str]:
+    """The value of a key of `ASSUMED`, and where it came from."""
+    value = getattr(asked, key)
+    return ASSUMED[key] if value is None else (value, "as given")
+
+
+def note(text: str) -> None:
+    """Tell the user, once."""
+    if text not in asked.notes:
+        asked.notes.append(text)
+
+
+def note_any(what: str, items: Iterable[object], most: int = 30) -> None:
+    """List the items, if there are any."""
+    if listed := listing(items, most):
+        note(f"{what}: {listed}.")
+
+
+def typed_time(cell: object) -> float | None:
+    """As `time_of`, but say how a point is read, since some people mean half past by 7.5."""
+    if re.fullmatch(DOTTED, str(cell)):
+        note("Times with a point are read as hours and minutes: 7.3 is 07:30, and 7.5 is 07:50.")
+    return time_of(cell)
 
 
 def checked_date(value: object) -> datetime.date | None:
@@ -89,22 +107,6 @@ def checked_date(value: object) -> datetime.date | None:
     if value is not None and not (date and 1900 < date.year < 9999):
         raise ValueError(f"--date must be a date written as YYYY-MM-DD, not {quoted(value)}")
     return date
-
-
-def _window(start: object, end: object) -> Window | None:
-    if start is end is None:
-        return None
-    first, last = typed_time(str(start)), typed_time(str(end))
-    if first is None or last is None:
-        raise ValueError(
-            f"give both --from and --to, each a time written as HH:MM, not {quoted(start or '')} and "
-            f"{quoted(end or '')}"
-        )
-    if last <= first - DAY / 2:  # 23:00 to 01:00 crosses midnight; 10:00 to 08:00 is a slip
-        last += DAY
-    if not 0 < last - first <= DAY:
-        raise ValueError("--to must be after --from, by at most 24 hours; 01:00 on the next day is 25:00")
-    return Window(first, last)
 
 
 def extra(module: str, purpose: str) -> Any:
@@ -116,3 +118,28 @@ def extra(module: str, purpose: str) -> Any:
             f'reading {purpose} needs the extra "transit" ({error}). Install it with pip install '
             '"fleetopt[transit]", or in a clone of the project with pip install ".[transit]"'
         ) from None
+
+
+def _flag(name: object) -> str:
+    return "--" + str(name).replace("_", "-").replace("columns", "column")
+
+
+def _period(value: object) -> tuple[str, Window | None]:
+    label, equals, hours = str(value).partition("=")
+    if equals and not window_of(hours):
+        raise ValueError(f"--period {quoted(value)} must give its hours as HH:MM-HH:MM")
+    return label, window_of(hours)
+
+
+def _window(start: object, end: object) -> Window:
+    first, last = typed_time(start), typed_time(end)
+    if first is None or last is None:
+        raise ValueError(
+            f"give both --from and --to, each a time written as HH:MM, not {quoted(start or '')} and "
+            f"{quoted(end or '')}"
+        )
+    if last <= first - DAY / 2:  # 23:00 to 01:00 crosses midnight; 10:00 to 08:00 is a slip
+        last += DAY
+    if not 0 < last - first <= DAY:
+        raise ValueError("--to must be after --from, by at most 24 hours; 01:00 on the next day is 25:00")
+    return Window(first, last)

@@ -4,11 +4,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from fleetopt.transit.archive import Archive, minutes, numeric
+from fleetopt.transit.archive import Archive, numeric
 from fleetopt.transit.counts import Counts, Row
+from fleetopt.transit.numbers import Numbers
+from fleetopt.transit.table import read_row
 
+RIDE = "board_alight.txt"
 COLUMNS = {
-    "id": "stop_id", "trip": "trip_id", "date": "service_date", "status": "schedule_relationship",
+    "id": "stop_id", "trip": "trip_id", "date": "service_date", "time": "service_departure_time",
     "order": "stop_sequence", "ons": "boardings", "offs": "alightings",
 }  # fmt: skip
 # The values of schedule_relationship that are about a whole trip.
@@ -17,27 +20,25 @@ STATUS = {"1": "cancelled", "2": "cancelled", "5": "added", "6": "added"}
 
 def read_ride(path: Path, other_trips: pd.Series) -> Counts:
     """The file may cover a whole network, so the rows of `other_trips` are only added up."""
-    elsewhere = []
+    elsewhere, rows, numbers = {}, [], Numbers([], commas=True)
 
-    def wanted(rows: pd.DataFrame) -> pd.Series:
-        other = rows.trip_id.isin(other_trips)
-        elsewhere.append(pd.to_numeric(rows.boardings[other], errors="coerce").sum())
+    def wanted(part: pd.DataFrame) -> pd.Series:
+        other = part.trip_id.isin(other_trips)
+        elsewhere[part.index.min()] = numeric(part.boardings[other]).sum()
         return ~other
 
-    cells = Archive(path, "board_alight").read("board_alight", wanted)
-    left, came = (
-        minutes(cells, name, "board_alight") for name in ("service_departure_time", "service_arrival_time")
-    )
-    table = pd.DataFrame({role: cells[name] for role, name in COLUMNS.items()})
-    table = table.assign(time=left.fillna(came), status=table.status.map(STATUS).fillna(""))
-    for role in ("order", "ons", "offs"):
-        table[role] = numeric(cells[COLUMNS[role]][table[role] != ""], "board_alight")
-    values = table.astype(object).where(table.notna(), None).to_dict("index")
-    rows = [Row(k + 2, tuple(text), **values[k]) for k, *text in cells.itertuples()]
-    counts = Counts(rows, list(cells), COLUMNS, joined=True, left_out={"on other routes": sum(elsewhere)})
-    unused = set(cells.index[cells.record_use == "1"] + 2)
-    counts.keep(
-        lambda row: row.number not in unused or row.status == "cancelled",
-        "in rows marked as holding no counts",
-    )
+    table = Archive(path, RIDE).read("board_alight", wanted)
+    for k, cells in table.astype(object).to_dict("index").items():
+        status = STATUS.get(cells["schedule_relationship"], "")
+        row = Row(
+            number=k + 2, cells=tuple(cells.values()), **{role: cells[name] for role, name in COLUMNS.items()}
+        )
+        row.status = "unused" if cells["record_use"] == "1" and status != "cancelled" else status
+        row.time = row.time or cells["service_arrival_time"]
+        read_row(row, COLUMNS, numbers)
+        rows.append(row)
+    counts = Counts([*rows, others := Row(ons=sum(elsewhere.values()))], list(table), COLUMNS)
+    counts.keep(lambda row: row is not others, "on other routes")
+    counts.joined = True
+    counts.keep(lambda row: row.status != "unused", "in rows marked as holding no counts")
     return counts

@@ -1,14 +1,17 @@
 """Which rows are of the route, the periods and the days asked for."""
 
-import datetime
-from collections.abc import Collection
+import re
+from calendar import FRIDAY
+from collections.abc import Collection, Iterable
+from datetime import date, timedelta
+from itertools import pairwise
 from typing import Any
 
-from fleetopt.transit.clock import date_of, typed_date
-from fleetopt.transit.columns import Header
-from fleetopt.transit.counts import Counts, Rows, given, groups, total
-from fleetopt.transit.notes import note
-from fleetopt.transit.request import Request
+from fleetopt.transit.clock import ORDERS, date_of, is_date
+from fleetopt.transit.columns import column_named
+from fleetopt.transit.counts import Counts, Rows
+from fleetopt.transit.groups import given, groups, total
+from fleetopt.transit.request import asked, note
 from fleetopt.transit.text import listing, pick, quoted
 
 FAR = 10  # times the number before it: a step in the sequence that no numbering of stops takes
@@ -16,11 +19,11 @@ MOST_OFF_ROUTE = 0.25  # of the offs; a stop with more is the end of the line, w
 KINDS = ("weekday,weekdays,mon fri,monday friday,monday to friday", "weekend,weekends")
 
 
-def of_where(counts: Counts, name: str, wanted: str) -> None:
+def of_where(counts: Counts, name: str, wanted: object) -> None:
     """Keep the rows that have a value under a heading. A date may be written in another way, or have a time."""
-    column = Header(0, counts.header, {}).index(name, "--where")
-    labels, date = dict.fromkeys(row.cells[column] for row in counts.rows), typed_date(wanted)
-    chosen = pick(wanted, labels) or {label for label in labels if date and typed_date(label) == date}
+    column = column_named(name, counts.header, "--where")
+    labels = dict.fromkeys(row.cells[column] for row in counts)
+    chosen = pick(wanted, labels) or _on_date(labels, wanted)
     if not chosen:
         raise ValueError(f"--where: {quoted(name)} is never {quoted(wanted)}; it holds {listing(labels)}")
     counts.keep(
@@ -28,99 +31,108 @@ def of_where(counts: Counts, name: str, wanted: str) -> None:
     )
 
 
-def of_route(
-    counts: Counts, namings: list[tuple[Collection[str], Collection[str]]], request: Request
-) -> None:
-    """Keep this route's rows. Each way to name routes, as by id or by number, gives this one's names and everyone's.
+def _on_date(labels: Iterable[str], wanted: object) -> Collection[str]:
+    """The labels of a date, unless the orders of day and month that fit them give different ones."""
+    dates = list(filter(is_date, labels))
+    found = {
+        tuple(label for label in dates if date_of(label, order) == date_of(wanted, order))
+        for order in ORDERS
+        if all(date_of(label, order) for label in dates)
+    } - {()}
+    return found.pop() if len(found) == 1 else ()
+
+
+def of_route(counts: Counts, namings: list[tuple[Any, Any]]) -> None:
+    """Keep this route's rows. Each way to name routes, as by id or by number, gives this one's names and the others'.
 
     A file names all its routes in one way, so the way that explains most of its labels decides.
     """
-    labels = groups(counts.rows, "route")
-    if not any(labels) or (len(labels) == 1 and pick(counts.headings["route"], request.where)):
+    labels = groups(counts, "route")
+    if not any(labels) or (len(labels) == 1 and pick(counts.headings["route"], asked.where)):
         return
-    readings = [
-        (
-            len(set().union(*(pick(name, labels) for name in every))),
-            frozenset().union(*(pick(name, labels) for name in own)),
-        )
-        for own, every in namings
-    ]
-    most = max(known for known, _ in readings)
-    best = {chosen for known, chosen in readings if known == most and chosen}
+
+    def among(names: Iterable[str]) -> frozenset[str]:
+        return frozenset(label for name in names for label in pick(name, labels))
+
+    readings = [(among(own), among(set(others) - set(own))) for own, others in namings]
+    most = max(len(own | others) for own, others in readings)
+    best = {own for own, others in readings if own and len(own | others) == most}
     if len(best) == 1:
-        counts.keep(lambda row: row.route in min(best), "on other routes")
-        if any(pick(name, min(best)) for own, every in namings for name in set(every) - set(own)):
+        chosen = best.pop()
+        counts.keep(lambda row: row.route in chosen, "on other routes")
+        if any(chosen & others for _, others in readings):
             note(
-                f"Check the route: the counts' {listing(min(best))} is taken to be this one, but is also another's "
+                f"Check the route: the counts' {listing(chosen)} is taken to be this one, but is also another's "
                 "id or number."
             )
-    elif best or most or len(labels) > 1:
+    elif most or len(labels) > 1:
         raise ValueError(
             f"it counts the routes {listing(labels)}, which "
             f"{'could be ids or line numbers' if best else 'do not show the one wanted'}; {counts.choice('route')}"
         )
-    elif request.route:
+    elif asked.route:
         note(f"The counts call their route {quoted(min(labels))}; it is taken to be this one.")
 
 
-def of_periods(counts: Counts, request: Request) -> None:
+def of_periods(counts: Counts) -> None:
     """Keep the rows of each --period, and put before its label any hours given for it."""
-    labels, periods = dict[str, str](), groups(counts.rows, "period")
-    for wanted, span in request.period.items():
-        if not (found := pick(wanted, periods)):
+    labels = {}
+    for wanted, span in asked.period.items():
+        if not (found := pick(wanted, groups(counts, "period"))):
             raise ValueError(f"there is no --period {quoted(wanted)}; {counts.times_held()}")
-        labels |= {label: f"{span} = {label}" if span else label for label in found}
-    counts.keep(lambda row: row.period in labels or not labels, "in other periods")
-    for row in counts.rows:
-        row.period = labels.get(row.period, row.period)
+        labels.update({label: f"{span} = {label}" if span else label for label in found})
+    if labels:
+        counts.keep(lambda row: row.period in labels, "in other periods")
+        for row in counts:
+            row.period = labels[row.period]
 
 
 def on_route(counts: Counts) -> None:
     """Counters give a sequence such as 9999 to what they could not place, so the last few numbers are suspect."""
-    numbers = sorted(set(given(counts.rows, "order")))
-    for k in range(max(len(numbers) - 3, 2), len(numbers)):
-        if numbers[k] > (2 if numbers[k] in (999, 9999) else FAR) * max(numbers[k - 1], FAR - 1):
-            far = dict.fromkeys(row for row in counts.rows if (row.order or 0) >= numbers[k])
-            end = total(far, "offs") > MOST_OFF_ROUTE * total(counts.rows, "offs")
-            note(
-                f"Check the sequence {numbers[k]:g}, which is far beyond the rest. Its rows "
-                f"({listing((r.number for r in far), 8)}) "
-                f"are taken to be {'the end of the line' if end else 'off the route'}; if they are not, renumber them."
-            )
-            counts.keep(lambda row: end or row not in far, f"at the sequence {numbers[k]:g}")  # noqa: B023
-            return
+    for before, number in pairwise(sorted(set(given(counts, "order")))[1:][-4:]):
+        if number > (2 if number in (999, 9999) else FAR) * max(before, FAR - 1):
+            break
+    else:
+        return
+    far = dict.fromkeys(row for row in counts if (row.order or 0) >= number)
+    end = total(far, "offs") > MOST_OFF_ROUTE * total(counts, "offs")
+    note(
+        f"Check the sequence {number:g}, which is far beyond the rest. Its rows ({listing(given(far, 'number'), 8)}) "
+        f"are taken to be {'the end of the line' if end else 'off the route'}; if they are not, renumber them."
+    )
+    counts.keep(lambda row: end or row not in far, f"at the sequence {number:g}")
 
 
-def of_day(counts: Counts, known: Rows, rows: Rows, date: Any) -> Rows:
-    """The `rows` that stand for a date: its own, else those of its kind of day, else all. `known` has all days."""
-    kinds, dates = groups(known, "days"), groups(known, "date")
-    if len(kinds) > 1 and not all(dates):
-        names = f"{date:%A},{date:%a},{date:%A}s,{KINDS[date.weekday() > 4]}".split(",") if date else []
+def of_day(counts: Counts, known: Rows, runs: Rows, date: Any) -> Rows:
+    """The `runs` that stand for a date: its own, else those of its kind of day, else all. `known` has all days."""
+    kinds, labels = groups(known, "days"), groups(known, "date")
+    if len(kinds) > 1 and not all(labels):
+        names = f"{date:%A},{date:%a},{date:%A}s,{KINDS[date.weekday() > FRIDAY]}".split(",") if date else []
         if not (chosen := next(filter(None, (pick(name, kinds) for name in names)), None)):
             raise ValueError(f"it counts the days {listing(kinds)}; {counts.choice('days')}")
-        rows = [row for row in rows if row.days in chosen]
-    if not date or (len(dates) == 1 and not date_of(min(dates))):
-        return rows
-    choices = []
-    for day_first in (True, False):
-        days: Any = {label: typed_date(label, day_first, serial=True) for label in dates}
+        runs = [run for run in runs if run.days in chosen]
+    if not date or (len(labels) == 1 and isinstance(min(labels), str)):
+        return runs
+    choices = set()
+    for order in ORDERS:
+        days: Any = {label: date_of(label, order) or _serial(label) for label in labels}
         if all(days.values()):
-            alike = {label for label in days if _kind(days[label]) == _kind(date)}
+            alike = {
+                label for label in days if max(days[label].weekday(), FRIDAY) == max(date.weekday(), FRIDAY)
+            }
             if not alike:
                 note(f"Check the days: none that was counted is of the kind of {date:%A} {date}.")
-            choices.append(
-                [row for row in rows if days[row.date] == date]
-                or [row for row in rows if row.date in (alike or days)]
-            )
-    if not choices or choices[0] != choices[-1]:
+            own = tuple(run for run in runs if days[run.date] == date)
+            choices.add(own or tuple(run for run in runs if run.date in (alike or days)))
+    if len(choices) != 1:
         raise ValueError(
-            f"its dates, {listing(map(quoted, dates), 5)}, "
+            f"its dates, {listing(map(quoted, labels), 5)}, "
             f"{'could have the day or the month first' if choices else 'cannot be read in one way'}; "
             f"write them as YYYY-MM-DD, or {counts.choice('date')}"
         )
-    return choices[0]
+    return list(*choices)
 
 
-def _kind(date: datetime.date) -> int:
-    """The same for Monday to Friday."""
-    return max(date.weekday(), 4)
+def _serial(label: str) -> object:
+    """A date as a spreadsheet counts it, in days."""
+    return re.fullmatch(r"[3-6]\d{4}(\.\d*)?", label) and date(1899, 12, 30) + timedelta(int(label[:5]))

@@ -1,11 +1,11 @@
 """Text from users' files: decoding it, comparing it, and quoting it safely."""
 
+import json
 import re
 import unicodedata
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
-
-from fleetopt.bus.files import MARKS
+from typing import Any
 
 # Control characters, lone surrogates, and marks that are invisible or reverse the text around them.
 UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\xad\u200b\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufeff]")
@@ -13,10 +13,8 @@ UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\xad\u200b\u202a-\u202e\u2066-\u20
 
 def encodings(head: bytes) -> list[str]:
     """The encodings to try, in order, for a file that begins with these bytes."""
-    marked = [name for mark, name in MARKS.items() if head.startswith(mark) and name != "utf-8"]
-    if not marked and 0 in head[:2]:
-        marked = ["utf-16-le" if head[0] else "utf-16-be"]
-    return marked[:1] or ["utf-8-sig", "cp1252", "latin-1"]
+    marked = json.detect_encoding(head)  # by a byte-order mark, or by the zeros of UTF-16 and UTF-32
+    return ["utf-8-sig", "cp1252", "latin-1"] if "utf-8" in marked else [marked]
 
 
 def clean(value: object) -> str:
@@ -26,7 +24,7 @@ def clean(value: object) -> str:
 
 
 @lru_cache(maxsize=2**16, typed=True)
-def words(value: str) -> str:
+def words(value: object) -> str:
     """The form in which labels are compared: no letter case, accents or punctuation."""
     text = unicodedata.normalize("NFKD", clean(value).casefold().replace("&", " and "))
     text = re.sub(r"[\u0300-\u036f]", "", text)
@@ -50,17 +48,25 @@ def loose_id(text: str) -> str:
     return re.sub(r"^0*(\d+)(\.0+)?$", r"\1", text.casefold())
 
 
-def pick(wanted: str, labels: Collection[str]) -> set[str]:
+def alike(wanted: str, labels: Mapping[Any, str], *forms: Callable[[str], str]) -> list[Any]:
+    """The keys of the labels that equal `wanted`, in the first of the `forms` in which any does."""
+    for form in forms:
+        if found := [name for name, label in labels.items() if form(label) == form(wanted)]:
+            return found
+    return []
+
+
+def pick(wanted: object, labels: Iterable[str]) -> set[str]:
     """The labels that someone who types `wanted` means: those equal to it, else the only one that holds it.
 
     A number must lead the label, since 6 is "6-Sepulveda" and not "Rapid 6".
     """
-    typed, forms = loose(wanted), {label: f" {loose(label)} " for label in labels if label}
-    for form in (lambda text: text.strip().casefold(), key, loose):
-        if equal := {label for label in forms if form(label) == form(wanted)}:
-            return equal
-    found = {label for label, text in forms.items() if text.startswith(f" {typed} ")}
-    found = found or {label for label, text in forms.items() if f" {typed} " in text and not typed.isdigit()}
+    typed, texts = loose(clean(wanted)), {label: label for label in labels if label}
+    if equal := alike(clean(wanted), texts, str.casefold, key, loose):
+        return set(equal)
+    holding = {label for label in texts if f" {typed} " in f" {loose(label)} "}
+    leading = {label for label in holding if loose(label).startswith(f"{typed} ")}
+    found = leading if leading or typed.isdigit() else holding
     return found if len(found) == 1 else set()
 
 

@@ -4,72 +4,74 @@ from collections import Counter
 
 import numpy as np
 
-from fleetopt.problem import Array
 from fleetopt.transit.clock import Window
-from fleetopt.transit.line import Line, Period
-from fleetopt.transit.notes import note
-from fleetopt.transit.request import ASSUMED, Request
+from fleetopt.transit.demand import scaled
+from fleetopt.transit.groups import given, total
+from fleetopt.transit.line import Direction, Line, Period
+from fleetopt.transit.request import asked, note, setting
 from fleetopt.transit.text import figure
-from fleetopt.transit.timetable import Timetable
-from fleetopt.transit.trips import Pattern, Run, starting
+from fleetopt.transit.trips import starting
 
 EVEN = 0.1  # gaps are even if their mean and their median differ by no more than this share
 LONGEST_GAP = 3  # times the mean; a longer one is a break in the service, and no headway describes it
 LEAST_CYCLE = 0.9  # of the round trip: buses × headway may fall a little short, where a peak is brief
-MOST_CYCLE = (
-    1.6  # of the round trip, which has no layovers; one bus more is allowed, as a fleet is rounded up
-)
+MOST_CYCLE = 1.6  # of the round trip, which has no layovers; and one bus more, as a fleet is rounded up
 MOST_DEDUCTED = 0.5  # of the driving time; more would mean that the counts or their hours are wrong
 
 
-def from_feed(timetable: Timetable, period: Period, request: Request) -> None:
-    """Set a period's driving time and today's service from the runs that start in it."""
-    line, window, headways = timetable.line, period.window, []
-    for way, pattern, runs in zip(line.directions, timetable.patterns.chosen, timetable.ways, strict=True):
+def describe(line: Line) -> None:
+    """Give each period today's service, and allow for boarding."""
+    for period in line.periods:
+        _check(line, period, _from_feed(line, period) if line.directions[0].runs else 0)
+    _allow_for_boarding(line)
+
+
+def _from_feed(line: Line, period: Period) -> int:
+    """Set a period's driving time and service from the runs in it. Return the most buses on a trip at once."""
+    window, headways, trips, stands = period.window, [], [], []
+    for way in line.directions:
         lengths = [
-            run.trip.minutes
-            for run in starting(window, runs)
-            if run.trip.pattern == pattern and run.trip.minutes > 0
+            run.minutes
+            for run in starting(window, way.runs)
+            if run.pattern == way.pattern and run.minutes > 0
         ]
-        if lengths and request.by_period:
+        if lengths and asked.by_period:
             period.travel += (np.median(lengths) - way.minutes) / line.driving
-        headways += _headway(runs, pattern, window)
+        headways += _headway(way, window)
+        for run in way.runs:
+            trips.append((run.start, run.end))
+            # A bus that stands for longer than a round trip has left the line.
+            if run.then and run.then.start - run.end < line.driving:
+                stands.append((run.end, run.then.start))
     if headways:
-        minutes, how = min(headways)
-        unequal = f"; the other direction's is {figure(max(headways)[0], 2)}, and the model runs the shorter"
-        period.today["headway_minutes"] = minutes, how + unequal * bool(max(headways)[0] > minutes)
-    trips = [(run.start, run.end) for runs in timetable.ways for run in runs]
-    # A bus that stands for longer than a round trip has left the line.
-    stands = [
-        (one.end, other.start) for one, other in timetable.stands if other.start - one.end < line.driving
-    ]
-    moving, buses = _most_at_once(trips, window), _most_at_once(trips + stands, window)
-    if buses:
+        (minutes, how), (longest, _) = min(headways), max(headways)
+        if longest > minutes:
+            how += f"; the other direction's is {figure(longest, 2)}, and the model runs the shorter"
+        period.today["headway_minutes"] = minutes, how
+    if buses := _most_at_once(trips + stands, window):
         how = "on a trip or between two" if stands else "on a trip; those on layover are not counted"
         period.today["buses"] = buses, f"the most at once {how}"
     else:
         note(
             f"Check {window}: no bus runs then, yet the counts reach into it. --from and --to can leave it out."
         )
-    check(line, period, request, moving)
+    return _most_at_once(trips, window)
 
 
-def check(line: Line, period: Period, request: Request, moving: int = 0) -> None:
+def _check(line: Line, period: Period, moving: int) -> None:
     """Put in what the user gave, and compare buses × headway with the round trip. `moving` buses are on a trip."""
-    given = {"buses": request.buses, "headway_minutes": request.headway}
-    period.today |= {key: (value, "as given") for key, value in given.items() if value}
-    (buses, source), (headway, _) = (period.today.get(key, (0, "")) for key in given)
-    trip = period.travel * line.driving + sum(call.dwell for call in line.calls)
-
-    def agrees(fleet: float) -> bool:
-        return LEAST_CYCLE * trip <= fleet * headway <= MOST_CYCLE * trip + headway
-
+    typed = {"buses": asked.buses, "headway_minutes": asked.headway}
+    period.today |= {key: (value, "as given") for key, value in typed.items() if value}
+    (buses, source), (headway, _) = (period.today.get(key, (0, "")) for key in typed)
+    trip = period.travel * line.driving + total(line.calls, "dwell")
+    least, most = LEAST_CYCLE * trip, MOST_CYCLE * trip + headway
+    doubtful = buses and headway and not least <= buses * headway <= most
     # Trips do not show the buses that are on their way back empty.
-    if not buses or agrees(buses) or agrees(moving + line.return_minutes / (headway or 1)):
+    if not doubtful or least <= moving * headway + line.calls[0].travel <= most:
         period.sound_headway = headway
-    if buses and headway and not agrees(buses):
+    if doubtful:
         dropped = source != "as given" and period.today.pop("buses")
-        if dropped and buses * headway < trip / 2 and not request.headway:  # no such fleet could run it
+        if dropped and buses * headway < trip / 2 and not asked.headway:  # no such fleet could run it
             del period.today["headway_minutes"]
         note(
             f"Check today's service{f' from {period.window}' * bool(period.window)}: buses × headway is {buses:g} × "
@@ -78,15 +80,14 @@ def check(line: Line, period: Period, request: Request, moving: int = 0) -> None
         )
 
 
-def _headway(runs: list[Run], pattern: Pattern, window: Window) -> list[tuple[float, str]]:
+def _headway(way: Direction, window: Window) -> list[tuple[float, str]]:
     """The minutes and their source, if any. Short turns fall in step at the first stop that most runs serve."""
-    served = Counter(stop for run in starting(window, runs) for stop in set(run.trip.pattern))
+    runs, pattern = way.runs, way.pattern
+    served = Counter(stop for run in starting(window, runs) for stop in set(run.pattern))
     stop = max(pattern[:-1], key=served.__getitem__)
-    passing = [
-        (run, run.trip.offsets[run.trip.pattern.index(stop)]) for run in runs if stop in run.trip.pattern[:-1]
-    ]
-    ahead = np.median([offset for run, offset in passing if run.trip.pattern == pattern])
-    times = np.unique([-np.inf, np.inf, *(run.start + offset - ahead for run, offset in passing)])
+    passing = {run: run.offsets[run.pattern.index(stop)] for run in runs if stop in run.pattern[:-1]}
+    ahead = np.median([passing[run] for run in runs if run.pattern == pattern])
+    times = np.unique([-np.inf, np.inf, *(run.start + offset - ahead for run, offset in passing.items())])
     first, last = np.searchsorted(times, window)
     if first == last:
         return []
@@ -100,38 +101,28 @@ def _headway(runs: list[Run], pattern: Pattern, window: Window) -> list[tuple[fl
     gaps = closed if through else gaps
     if abs(np.mean(gaps) / np.median(gaps) - 1) <= EVEN:
         return [(np.median(gaps).round(2), "the median gap between buses")]
-    return [
-        (
-            np.mean(closed).round(2),
-            f"the mean of uneven gaps, from {figure(min(gaps))} to {figure(max(gaps))} minutes",
-        )
-    ]
+    how = f"the mean of uneven gaps, from {figure(min(gaps))} to {figure(max(gaps))} minutes"
+    return [(np.mean(closed).round(2), how)]
 
 
 def _most_at_once(spans: list[tuple[float, float]], window: Window) -> int:
-    moments = [window.start, *(start for start, _ in spans if window.start < start < window.end)]
     starts, ends = np.sort(spans, axis=0).T
+    moments = [window.start, *starts[(window.start < starts) & (starts < window.end)]]
     return int(max(starts.searchsorted(moments, "right") - ends.searchsorted(moments, "right")))
 
 
-def allow_for_boarding(line: Line, periods: list[Period], rides: Array, request: Request) -> None:
+def _allow_for_boarding(line: Line) -> None:
     """Scheduled times already hold the boarding that the model adds to them. Take it off the legs, if asked."""
-    on, off = (
-        ASSUMED[key][0] if getattr(request, key) is None else getattr(request, key)
-        for key in ("boarding_seconds", "alighting_seconds")
-    )
-    # The seconds at each stop, for a rider from each.
-    seconds = on * np.eye(len(rides)) + off * rides / rides.sum(axis=1, keepdims=True).clip(1e-300)
-    dwells, added = [stop.dwell for stop in line.stops()], {}
-    for k, period in enumerate(periods):
+    dwells, added, driving = given(line.stops(), "dwell"), {}, line.driving
+    for period in line.periods:
         if headway := period.today.get("headway_minutes"):
-            added[k] = (
-                (np.bincount(line.stop_numbers(), period.ons) @ seconds * headway[0] / 3600 - dwells)
-                .clip(0)
-                .sum()
+            ons = np.bincount(line.stations, period.ons) * headway[0] / 60
+            seconds = setting("boarding_seconds")[0] * ons + setting("alighting_seconds")[0] * ons @ scaled(
+                line.rides, 1
             )
-    mean, driving = sum(added.values()) / max(len(added), 1), line.driving
-    if not request.deduct_boarding:
+            added[period] = (seconds / 60 - dwells).clip(0).sum()
+    mean = sum(added.values()) / max(len(added), 1)
+    if not asked.deduct_boarding:
         note(
             "The legs are taken as driving alone. Boarding and alighting come on "
             f"top{f', about {figure(mean)} minutes a round trip' * bool(added)}; "
@@ -140,14 +131,14 @@ def allow_for_boarding(line: Line, periods: list[Period], rides: Array, request:
         return
     if not added:
         raise ValueError("--deduct-boarding needs today's headway: give --headway MINUTES")
-    for k, period in enumerate(periods):
-        if (own := added.get(k, mean)) > MOST_DEDUCTED * driving * period.travel:
+    for period in line.periods:
+        own, whole = added.get(period, mean), driving * period.travel
+        if own > MOST_DEDUCTED * whole:
             raise ValueError(
-                f"--deduct-boarding would take {figure(own)} of the {figure(driving * period.travel)} minutes of "
+                f"--deduct-boarding would take {figure(own)} of the {figure(whole)} minutes of "
                 "driving; check the passengers and their hours"
             )
-        period.travel = (period.travel * driving - own) / (driving - mean)
+        period.travel = (whole - own) / (driving - mean)
     for call in line.calls:
         call.travel *= 1 - mean / driving
-    line.return_minutes *= 1 - mean / driving
     note(f"The legs are {figure(mean)} minutes shorter in all than scheduled, to leave time for boarding.")

@@ -8,28 +8,27 @@ from typing import Any
 
 import numpy as np
 
-from fleetopt.problem import Array
 from fleetopt.transit.clock import show
-from fleetopt.transit.line import Line, Period
-from fleetopt.transit.notes import NOTES, note, note_any
-from fleetopt.transit.request import ASSUMED, Request
+from fleetopt.transit.line import Line
+from fleetopt.transit.request import ASSUMED, asked, note, note_any, setting
 from fleetopt.transit.text import clean, figure
 
 LOOP_SD_SHARE = 0.05  # of the driving time; the measured trips of Chengdu's route 3 vary by as much
 TURN_UP_HEADWAY = 15  # minutes; with longer gaps, most passengers look at the timetable first
 LEAST_WEIGHT = 1e-4  # of a stop's passengers; rarer destinations only lengthen the file
+COMMENTS = {"destinations": "fitted", "terminal": "riders get off, then the bus rests and is held"}
 NOTE_LENGTH = 400  # in the file; standard error has each note whole
 
 
-def route_file(line: Line, periods: list[Period], rides: Array, request: Request) -> str:
-    """The whole text. `rides` are the mean over the periods."""
-    stops, body, assumed = line.stops(), [], list[str]()
+def route_file(line: Line) -> str:
+    """The whole text."""
+    stops, body, assumed, comments = line.stops(), [], list[str](), COMMENTS | asked.comments
 
     def table(title: str, **entries: Any) -> None:
         """Each entry is a value, or a value and its comment. None is left out."""
         body.append(f"\n{title}")
         for key, entry in entries.items():
-            value, comment = entry if isinstance(entry, tuple) else (entry, line.guessed.get(key, ""))
+            value, comment = entry if isinstance(entry, tuple) else (entry, comments.get(key, ""))
             if value is not None:
                 body.append(f"{key} = {_literal(value)}{f'  # {clean(comment)}' * bool(comment)}")
                 if comment.startswith("ASSUMED"):
@@ -37,25 +36,28 @@ def route_file(line: Line, periods: list[Period], rides: Array, request: Request
                         f"{key} = {_literal(value)}" if key in ASSUMED and "periods" not in title else key
                     )
 
-    def setting(key: str) -> tuple[float, str]:
-        return ASSUMED[key] if getattr(request, key) is None else (getattr(request, key), "as given")
-
     def promise(headway: float) -> tuple[float, str] | None:
         if headway > TURN_UP_HEADWAY:
             note(
                 "The model's passengers turn up at random. With buses this far apart, real ones go by the "
                 "timetable, so read a wait as the gap between wanting a bus and getting one."
             )
-        if headway and request.max_wait_minutes is None:
+        if headway and asked.max_wait_minutes is None:
             return math.ceil(headway), "ASSUMED: a wait of over today's headway is late"
         return None
 
+    terminals = [stops[call.station] for call in line.starts]
+    for start in terminals:
+        end = stops[stops.index(start) - 1]
+        # Where a terminal's two sides are two stops, the bus rests once, at the one from which it leaves.
+        if end.layover and not start.travel:
+            end.layover, start.layover = None, max(end.layover, start.layover or 0)
     # Rounding the running total keeps the round trip exact.
     *legs, back = np.diff(np.cumsum([0, 0, *(stop.travel for stop in stops[1:] + stops[:1])]).round(2))
     table(
         "[route]",
         name=line.name,
-        return_minutes=(back, line.guessed.get("return_minutes", f"to {stops[0].name}")),
+        return_minutes=(back, comments.get("return_minutes", f"to {stops[0].name}")),
         loop_sd_minutes=(
             round(LOOP_SD_SHARE * line.driving, 1),
             f"ASSUMED: a round trip's driving varies by {LOOP_SD_SHARE:.0%}",
@@ -65,17 +67,17 @@ def route_file(line: Line, periods: list[Period], rides: Array, request: Request
             f"ASSUMED: {'not a bus route' if line.on_rails else 'buses may pass'}",
         ),
     )
-    wait = promise(max(period.sound_headway for period in periods)) or setting("max_wait_minutes")
+    wait = promise(max(period.sound_headway for period in line.periods)) or setting("max_wait_minutes")
     table("[service]", max_wait_minutes=wait, on_time=setting("on_time"))
     table("[bus]", **{key: setting(key) for key in ("capacity", "boarding_seconds", "alighting_seconds")})
-    if today := line.timetable | ({} if request.by_period else periods[0].today):
+    if today := line.timetable | ({} if asked.by_period else line.periods[0].today):
         table("[timetable]  # what is run today; it does not affect the answer", **today)
         note_any(
             "Today's timetable",
             (f"{key} = {figure(value, 2)} ({how})" for key, (value, how) in today.items()),
         )
-    for stop, leg, own in zip(stops, legs, rides, strict=True):
-        assumes = stop.terminal and (stop.layover is None or request.layover_minutes is not None)
+    for stop, leg, own in zip(stops, legs, line.rides, strict=True):
+        assumes = stop in terminals and (stop.layover is None or asked.layover_minutes is not None)
         weights = {
             stops[k].name: float(f"{own[k]:.4g}") for k in np.flatnonzero(own > LEAST_WEIGHT * own.sum())
         }
@@ -84,38 +86,38 @@ def route_file(line: Line, periods: list[Period], rides: Array, request: Request
             name=stop.name,
             travel_minutes=leg or (0, ""),
             min_dwell_minutes=round(stop.dwell, 2) or None,
-            terminal=stop.terminal or bool(stop.layover) or None,
+            terminal=stop in terminals or bool(stop.layover) or None,
             layover_minutes=setting("layover_minutes") if assumes else stop.layover,
             passengers_per_hour=own.sum() or None,
             destinations=weights or None,
         )
-    for period in periods if request.by_period else ():
-        rates = np.bincount(line.stop_numbers(), period.ons)
+    for period in line.periods if asked.by_period else ():
+        rates = np.bincount(line.stations, period.ons)
         table(
             "[[periods]]",
             **{"from": show(period.window.start), "to": show(period.window.end)},
             name=period.name or None,
-            passengers_per_hour={stops[k].name: rates[k] for k in np.flatnonzero(rides.any(axis=1))},
+            passengers_per_hour={stops[k].name: rates[k] for k in np.flatnonzero(line.rides.any(axis=1))},
             travel=None if round(period.travel, 3) == 1 else round(period.travel, 3),
             max_wait_minutes=promise(period.sound_headway),
             **period.today,
         )
-    head = [_source(request), "", "Check every value marked ASSUMED. Destinations are in passengers an hour."]
-    head += [textwrap.shorten(text, NOTE_LENGTH) for text in NOTES.get()]
-    comments = [
+    head = [_source(), "", "Check every value marked ASSUMED. Destinations are in passengers an hour."]
+    head += [textwrap.shorten(text, NOTE_LENGTH) for text in asked.notes]
+    lines = [
         f"# {part}".rstrip()
         for text in head
         for part in textwrap.wrap(clean(text), 108, subsequent_indent="  ") or [""]
     ]
     note_any("Assumed, and marked so in the file", dict.fromkeys(assumed))
-    return "\n".join([*comments, *body, ""])
+    return "\n".join([*lines, *body, ""])
 
 
-def _source(request: Request) -> str:
+def _source() -> str:
     """The files, the day and the hours. A report shows this under its title."""
-    files = dict.fromkeys(Path(file).resolve().name for file in (request.source, request.ridership) if file)
-    parts = [request.date and f"{request.date:%A} {request.date}", request.window, *request.where.values()]
-    parts += ["by period"] if request.by_period else request.period
+    files = dict.fromkeys(Path(file).resolve().name for file in (asked.source, asked.ridership) if file)
+    parts = [asked.date and f"{asked.date:%A} {asked.date}", asked.window, *asked.where.values()]
+    parts += ["by period"] if asked.by_period else asked.period
     return f"Imported from {' and '.join(files)}{''.join(f', {part}' for part in parts if part)}."
 
 

@@ -275,3 +275,21 @@ def test_without_the_extra_a_csv_sheet_imports_and_the_rest_says_how(feed, tmp_p
     assert done.stdout.endswith(b"[0, 2, 2]\n")
     assert 'name = "Čech"'.encode() in done.stdout
     assert done.stderr.count(b'pip install "fleetopt[transit]"') == 2
+
+
+def test_a_route_is_found_by_the_number_that_leads_its_name(feed):
+    routes = ["route_id,route_long_name", "r1,6-Sepulveda Boulevard", "r2,Rapid 6", "r3,60-Hill"]
+    assert load(feed(routes=routes), route="6").route.name == "6-Sepulveda Boulevard"
+
+
+@pytest.mark.parametrize(
+    ("table", "old", "new", "message"),
+    [
+        ("stop_times", ",7:00:00,A,0", ",soon,A,0", r'row \d+: departure_time must be a time .*"soon"'),
+        ("stop_times", ",7:00:00,A,0", ",7:00:00,A,", r"row \d+: stop_sequence must be a number"),
+        ("calendar", "20260630", "30/06/2026", "row 2: end_date must be a date written as YYYYMMDD"),
+    ],
+)
+def test_a_bad_cell_is_named_with_its_row(table, old, new, message, feed):
+    with pytest.raises(fleetopt.RouteError, match=f"{table}.txt, {message}"):
+        load(feed(**{table: tables()[table].replace(old, new).splitlines()}))

@@ -301,3 +301,29 @@ def test_the_balance_closes_and_the_demand_ignores_what_should_not_matter(seed, 
     total, used, reasons = balance(other)
     assert (total, used) == (held + sum(int(row.split(",")[5]) for row in copies), true)
     assert used + sum(reasons.values()) == total
+
+
+def test_a_visit_is_told_by_its_sequence_where_stops_are_named(read):
+    runs = trips("ABCBDA", [0, 3, 8, 13, 20, 30], [420])
+    lines = ["trip_id,stop_name,stop_sequence,ons", f"{runs[0][0]},Bridge Street,15,12"]
+    assert ons(read(runs, lines).route) == [0, 0, 0, 12, 0]
+
+
+def test_a_holiday_takes_the_counts_of_the_trips_that_run(read):
+    runs = both_ways(HOUR) + both_ways([420, 450], service="sun")
+    holiday = {"calendar_dates": ["service_id,date,exception_type", "week,20260310,2", "sun,20260310,1"]}
+    rows = [x for r in runs for x in (ridden(r, 30, 20260303) if r[2] == "week" else ridden(r, 5, 20260308))]
+    assert demand(read(runs, [RIDE, *rows], holiday)) == 20
+
+
+def test_an_added_trip_under_the_id_of_a_scheduled_one(read):
+    runs = both_ways(HOUR)
+    rows = [x for r in runs for x in ridden(r, 30)] + ridden(runs[0], 25, status=5, shift=5)
+    assert demand(read(runs, [RIDE, *rows])) == 385
+
+
+@pytest.mark.parametrize(("heading", "expected"), [("stop_code", [50, 20, 0]), ("stop_id", [0, 50, 0])])
+def test_the_heading_tells_codes_from_ids_that_look_alike(heading, expected, read):
+    stops = {"stops": ["stop_id,stop_code,stop_name", "1,2,P", "2,3,Q", "3,1,R"]}
+    lines = [f"{heading},hourly_boardings", "2,50", "3,20", "1,0"]
+    assert ons(read(trips("123", [0, 5, 10], HOUR), lines, stops, return_minutes=9).route) == expected

@@ -287,3 +287,32 @@ def test_formulas_whose_results_were_saved_as_0(book, tmp_path):
             saved.writestr(name, re.sub(rb"<v ?/>|<v></v>", b"<v>0</v>", made.read(name)))
     with pytest.raises(fleetopt.RouteError, match=r"row 4.*formula with no saved value"):
         fleetopt.import_route(tmp_path / "s.xlsx")
+
+
+def test_where_on_dates_in_the_order_that_the_column_shows(read):
+    text = with_column("Counted", "3/4/2026", "4/3/2026", "3/14/2026")
+    assert "is not 3/4/2026" in said(read(text, where={"Counted": "2026-03-04"}))
+    with pytest.raises(fleetopt.RouteError, match="it holds 3/4/2026, 4/3/2026"):
+        read(with_column("Counted", "3/4/2026", "4/3/2026"), where={"Counted": "2026-03-04"})
+
+
+def test_a_sequence_with_a_gap_is_not_passed_over_in_silence(read):
+    assert "Check the order" in said(read("Stop,Seq,Minutes,Ons,Offs\nC,3,0,9,0\nA,1,4,1,5\nB,,3,0,5"))
+
+
+def test_a_workbooks_cells_keep_their_types(tmp_path):
+    """0 is no blank, 1.125 needs no --decimal, and a length of time is not read through its text."""
+    book, leg = openpyxl.Workbook(), datetime.timedelta(minutes=4, seconds=30)
+    book.active.append(["Date", "Direction", "Stop id", "Travel time", "Ons", "Offs"])
+    for way, stop in [(1, 7), (1, 0), (0, 0), (0, 7)]:
+        first = bool(way) == bool(stop)
+        book.active.append(
+            [datetime.date(2026, 3, 4), way, stop, leg * (not first), 1.125 * first, 1 - first]
+        )
+    book.save(path := tmp_path / "stops.xlsx")
+    route = fleetopt.import_route(path, date="2026-03-04").route
+    assert ([stop.name for stop in route.stops], legs(route), ons(route)) == (
+        ["7", "0"],
+        [0, 4.5, 4.5],
+        [1.125] * 2,
+    )
