@@ -7,7 +7,7 @@ from itertools import chain, zip_longest
 from typing import Any
 
 from fleetopt.transit.cells import Cells, Grid
-from fleetopt.transit.clock import date_of, is_date, time_of
+from fleetopt.transit.clock import date_of, is_date, serial_date, time_of
 from fleetopt.transit.columns import OFFS, ONS
 from fleetopt.transit.counts import Counts, Row
 from fleetopt.transit.numbers import Numbers
@@ -86,4 +86,6 @@ def _date(above: Cells, columns: slice) -> Any:
             return None
         if cell := next(filter(is_date, cells), None):
             return date_of(cell) or cell
+        if date := serial_date(" ".join(map(str, cells)).strip()):  # alone in its row, it is no count
+            return date
     return ""

@@ -11,13 +11,7 @@ from fleetopt.transit.text import clean
 DAY = 24 * 60
 DOTTED = r"\d\d?[.,]\d\d?"  # 7.30, which a spreadsheet keeps as 7.3
 TIME = r"(\d\d?)(?:(?:[:.h]|(?=\d\d$))([0-5]\d|\d(?=:))(?::([0-5]?\d))?)?\s*(?:([ap])\.?m\.?)?"
-CLEAR_DATES = (
-    "%Y %m %d",
-    "%d %b %Y",
-    "%b %d %Y",
-    "%d %b %y",
-    "%b %d %y",
-)  # these can be read in one way only
+CLEAR_DATES = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%d %B %y", "%b %d %y")
 ORDERS = ("%d %m", "%m %d")  # 03/04/2026 has either
 
 
@@ -93,8 +87,8 @@ def window_of(label: object) -> Window | None:
 @lru_cache(maxsize=2**12, typed=True)
 def date_of(cell: object, order: str = "") -> date | None:
     """Read 2026-03-10, 20260310 or "Tue, 10 March 2026", with any time; and given one of `ORDERS`, 10/03/26."""
-    text = re.sub(r"[ t]\d\d?:\d\d.*|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*", "", clean(cell).lower())
-    parts = re.findall(r"\d+|(?<![a-z])[a-z]{3}", re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", text))
+    text = re.sub(r"(^|[ t])\d\d?:\d\d.*|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*", "", clean(cell).lower())
+    parts = re.findall(r"\d+|sep(?=t\b)|[a-z]{3,}", re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", text))
     for form in (*CLEAR_DATES, f"{order} %Y", f"{order} %y") if len(parts) == 3 else ():
         with suppress(ValueError):
             return datetime.strptime(" ".join(parts), form).date()
@@ -104,3 +98,9 @@ def date_of(cell: object, order: str = "") -> date | None:
 def is_date(cell: object) -> bool:
     """Whether it is one in either order."""
     return any(date_of(cell, order) for order in ORDERS)
+
+
+def serial_date(cell: object) -> date | None:
+    """A date as a spreadsheet counts it, in days."""
+    found = re.fullmatch(r"([3-6]\d{4})(\.\d*)?", str(cell))
+    return date(1899, 12, 30) + timedelta(int(found[1])) if found else None

@@ -36,11 +36,11 @@ def passengers(path: Path, timetable: Timetable | None = None) -> Line:
     for row in counts:
         for k, weight in row.run.weights.items():
             both[:, k] += weight * row.visit.shares * [[row.ons or 0], [row.offs or 0]]
+    _over_the_ends(ons, offs, line, counts)
     for k, period in enumerate(periods):
         period.ons = ons[k]
         for way in line.directions if counts.per_trip else ():
             both[:, k, way.span] *= len(starting(period.window, way.runs)) / period.window.hours
-    _over_the_ends(ons, offs, line, counts)
     ons, offs = np.average(both, 1, [period.window.hours if period.window else 1 for period in periods])
     barred = (
         c.stop for k, c in enumerate(line.calls) if (ons[k] and not c.boards) or (offs[k] and not c.alights)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from fleetopt.transit.archive import Archive, numeric
+from fleetopt.transit.archive import Archive, numeric, typed
 from fleetopt.transit.counts import Counts, Row
 from fleetopt.transit.numbers import Numbers
 from fleetopt.transit.table import read_row
@@ -28,6 +28,7 @@ def read_ride(path: Path, other_trips: pd.Series) -> Counts:
         return ~other
 
     table = Archive(path, RIDE).read("board_alight", wanted)
+    typed(table[["stop_sequence"]].replace("", "0"), "board_alight")  # a sequence may be blank, but not wrong
     for k, cells in table.astype(object).to_dict("index").items():
         status = STATUS.get(cells["schedule_relationship"], "")
         row = Row(

@@ -1,13 +1,11 @@
 """Which rows are of the route, the periods and the days asked for."""
 
-import re
 from calendar import FRIDAY
 from collections.abc import Collection, Iterable
-from datetime import date, timedelta
 from itertools import pairwise
 from typing import Any
 
-from fleetopt.transit.clock import ORDERS, date_of, is_date
+from fleetopt.transit.clock import ORDERS, date_of, is_date, serial_date
 from fleetopt.transit.columns import column_named
 from fleetopt.transit.counts import Counts, Rows
 from fleetopt.transit.groups import given, groups, total
@@ -115,7 +113,7 @@ def of_day(counts: Counts, known: Rows, runs: Rows, date: Any) -> Rows:
         return runs
     choices = set()
     for order in ORDERS:
-        days: Any = {label: date_of(label, order) or _serial(label) for label in labels}
+        days: Any = {label: date_of(label, order) or serial_date(label) for label in labels}
         if all(days.values()):
             alike = {
                 label for label in days if max(days[label].weekday(), FRIDAY) == max(date.weekday(), FRIDAY)
@@ -131,8 +129,3 @@ def of_day(counts: Counts, known: Rows, runs: Rows, date: Any) -> Rows:
             f"write them as YYYY-MM-DD, or {counts.choice('date')}"
         )
     return list(*choices)
-
-
-def _serial(label: str) -> object:
-    """A date as a spreadsheet counts it, in days."""
-    return re.fullmatch(r"[3-6]\d{4}(\.\d*)?", label) and date(1899, 12, 30) + timedelta(int(label[:5]))

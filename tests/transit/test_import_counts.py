@@ -239,3 +239,13 @@ def test_offs_that_nobody_on_board_could_make_are_moved(counted):
     imported = counted(table(*PLAIN, rows))
     assert offs(imported.route)[1:4] == approx([10, 30, 10])
     assert "most of all at Bridge Street, so 40.0%" in said(imported)
+
+
+@pytest.mark.parametrize("days", [(46090, 46091), ("9 Sept 2025", "10 March 2026")])
+def test_a_blocks_date_is_not_mistaken_for_a_time_or_a_stop(days, tmp_path):
+    lines = [
+        f"{day}\n,Ons\nStop,07:25:00,08:25:00\n5 Market 12,{n},{n}\nDock,0,0\n"
+        for day, n in zip(days, (1, 7), strict=True)
+    ]
+    (path := tmp_path / "blocks.csv").write_text("\n".join(lines))
+    assert ons(fleetopt.import_route(path, round_trip_minutes=30, date="2026-03-10", hours=2).route) == [7, 0]
