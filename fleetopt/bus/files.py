@@ -1,6 +1,5 @@
 """Route files: TOML as people really save it, and errors that name their place."""
 
-import codecs
 import json
 import os
 import re
@@ -28,13 +27,6 @@ HOMES = {  # where each key belongs; of several places, the last
     **{key: f"under [{table}]" for table, keys in TABLES.items() for key in keys},
 }
 LISTS: dict[str, type[Stop | Period]] = {"stops": Stop, "periods": Period}
-MARKS = {  # UTF-32 first: its mark begins with UTF-16's
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
 SLIPS = {
     "[“”„‘’«»]": 'it has curly quotes; use straight ones (")',
     r"=\s*-?\d+,\d+\s*(,|}|#|$)": "it has a decimal comma; write numbers like 1234.5",
