@@ -148,7 +148,9 @@ def typed(rows: pd.DataFrame, table: str, checked: Any = True) -> pd.DataFrame:
         if name.endswith("time"):
             values, kind = numeric(cells.map(time_of)), "a time written as HH:MM:SS"
         elif name.endswith("date"):
-            values = cells.map(date_of).map("{:%Y%m%d}".format, na_action="ignore")
+            values = cells.map(
+                {cell: f"{day:%Y%m%d}" for cell in cells.unique() if (day := date_of(cell))}
+            ).astype(object)
             kind = "a date written as YYYYMMDD"
         elif name in f"stop_sequence headway_secs exception_type {WEEKDAYS}":
             values, kind = numeric(cells).where(lambda number: number.between(0, 1e12)), "a number, 0 or more"

@@ -13,7 +13,7 @@ from fleetopt.transit.counts import Counts, Row
 from fleetopt.transit.numbers import Numbers
 from fleetopt.transit.request import asked, note, typed_time
 from fleetopt.transit.table import TOTAL
-from fleetopt.transit.text import quoted, words
+from fleetopt.transit.text import words
 
 MOST_SPARE_COLUMNS = 3  # between the last timed trip and the total, kept for extra trips
 MOST_ROWS_TO_TIMES = 2  # from a block's label down to its row of times
@@ -45,7 +45,9 @@ def read_blocks(grid: Grid) -> Counts:
             if name == "" or is_date(name) or re.fullmatch(f"{TOTAL}|{ONS}|{OFFS}", words(name)):
                 break
             stops.append(words(name))
-            for head, cell in zip_longest(heads, values, fillvalue=""):
+            for column, (head, cell) in enumerate(
+                zip_longest(heads, values, fillvalue=""), columns.start + 2
+            ):
                 time = typed_time(head)
                 new = Row(str(name), number=number, date=date, time=time, order=len(stops), status=status)
                 row = rows.setdefault((date, status, time, stops[-1], stops.count(stops[-1])), new)
@@ -53,10 +55,10 @@ def read_blocks(grid: Grid) -> Counts:
                     if (count := numbers.read(cell)) is not None:
                         setattr(row, kind, count + (getattr(row, kind) or 0))
                 except ValueError as error:
-                    place = f"row {number}, column {quoted(head)}"
+                    place = f"{_letters(column)}{number}"
                     if not status and (not asked.date or date_of(date) in (None, asked.date)):
-                        raise ValueError(f"{place}: {error}") from None
-                    note(f"The cell in {place}, of {date}, is no number, and is read as blank.")
+                        raise ValueError(f"cell {place}: {error}") from None
+                    note(f"Cell {place}, of {date}, is no number, and is read as blank.")
     counts = Counts(rows.values(), [], {})
     counts.keep(lambda row: not row.status, "in blocks that repeat an earlier one's date and first trip")
     if not (worked := {row.date for row in counts if row.ons}):
@@ -89,3 +91,8 @@ def _date(above: Cells, columns: slice) -> Any:
         if date := serial_date(" ".join(map(str, cells)).strip()):  # alone in its row, it is no count
             return date
     return ""
+
+
+def _letters(column: int) -> str:
+    """A spreadsheet's name for a column, counted from 1."""
+    return _letters((column - 1) // 26) + chr(ord("A") + (column - 1) % 26) if column else ""

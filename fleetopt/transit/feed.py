@@ -32,9 +32,10 @@ class Feed:
             typed(self.read(table).replace("", "0"), table) for table in ("calendar", "calendar_dates")
         )
         self.kit = gtfs_kit.Feed("km", trips=self.trips, calendar=weeks, calendar_dates=days)
-        added = (
-            days[days.exception_type == 1].groupby("service_id").date.agg(start_date="min", end_date="max")
-        )
+        extra_days = days[days.exception_type == 1].sort_values("date").groupby("service_id").date
+        added = extra_days.agg(
+            start_date="first", end_date="last"
+        )  # many times faster than min and max of text
         services = pd.concat([weeks[weeks[DAYS].any(axis=1)], added.reset_index()])
         if services.empty:
             raise ValueError(

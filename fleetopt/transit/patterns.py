@@ -36,7 +36,10 @@ def is_loop(pattern: Pattern) -> bool:
 
 
 def round_trip(runs: list[Trip], trips: list[Trip], one_line: bool) -> dict[Pattern, Pattern]:
-    """For the patterns of the `runs` that are chosen, in order, and then for any alongside one: the chosen one."""
+    """Choose a pattern for each direction among the window's `runs`, and map each pattern of the line to one of them.
+
+    The chosen ones come first, in order of travel. Patterns of the `trips` that run alongside none are left out.
+    """
     counts = Counter(given(runs, "pattern"))
     ranked = sorted(counts, key=lambda pattern: (-counts[pattern], -len(pattern), given(pattern, "id")))
     listed = "; ".join(

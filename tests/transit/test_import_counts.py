@@ -249,3 +249,9 @@ def test_a_blocks_date_is_not_mistaken_for_a_time_or_a_stop(days, tmp_path):
     ]
     (path := tmp_path / "blocks.csv").write_text("\n".join(lines))
     assert ons(fleetopt.import_route(path, round_trip_minutes=30, date="2026-03-10", hours=2).route) == [7, 0]
+
+
+def test_a_bad_cell_of_a_block_is_named(tmp_path):
+    (path := tmp_path / "blocks.csv").write_text(",Ons\nStop,07:25,08:25\nMill,3,few\nDock,0,0")
+    with pytest.raises(fleetopt.RouteError, match="cell C3: must be a number"):
+        fleetopt.import_route(path, round_trip_minutes=30, hours=2)
