@@ -233,7 +233,7 @@ def solve(
             resume._search.check_model(sampler)
         if folder:
             sitting = {"budget": terms.pop("budget"), "cluster": client is not None}
-            stack.enter_context(folder.opened(sampler, chosen, terms, sitting, seed))
+            stack.enter_context(folder).open(sampler, chosen, terms, sitting, seed)
         if shared:
             workers.check_time = sampler.check_time
         bar = None
@@ -242,6 +242,8 @@ def solve(
         record, before = Trace() if trace else None, sampler.seconds
         sampler.trace = record
         result, interrupt = _finish(search, question, callback, bar)
+        if folder and sampler.kept is not None:
+            sampler.kept[problem.resources[0]] = folder.latest_checks()
     if record:
         record.simulation_seconds = sampler.seconds - before
         record.other_seconds = perf_counter() - began - record.simulation_seconds

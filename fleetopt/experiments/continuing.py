@@ -1,7 +1,7 @@
 """Whether a folder's trials may be added to, and which of them this version would not repeat."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 from fleetopt.experiments import identity
@@ -17,8 +17,12 @@ from fleetopt.version import __version__
 REPLAYS = 3  # stored trials that are run again; one alone could agree by chance
 
 
-def check_settings(store: Store, stored: dict[str, Any], problem: Problem) -> None:
-    """Refuse another experiment. Settings that 0.1 did not have are taken at the values that it implied."""
+def open_trials(store: Store, problem: Problem, *question: Any) -> dict[int, Row]:
+    """Claim a folder and return its trials, unless they are another experiment's.
+
+    Settings that 0.1 did not have are taken at the values that it implied.
+    """
+    stored = store.claim(problem, *question)
     terms = dict(stored["problem"])
     if terms.pop("type", None):  # 0.1 described all models, and ours by a name or a route
         model, _ = terms.pop("simulate", None), terms.pop("gradient", None)
@@ -28,8 +32,9 @@ def check_settings(store: Store, stored: dict[str, Any], problem: Problem) -> No
         name = f"fleetopt.{getattr(problem.simulate, '__name__', '')}"
         if str(model).startswith("fleetopt.") and model != name and not store.manifest.get("probes"):
             store.refuse(f"problem.simulate is {model} there")
-    stored = stored | {"problem": terms, "tolerance": stored.get("tolerance", 0.0)}
+    stored |= {"problem": terms, "tolerance": stored.get("tolerance", 0.0)}
     store.refuse(settings.first_difference(stored, store.asked))
+    return store.rows(settings.choices(problem))
 
 
 def check_trials(
@@ -38,7 +43,7 @@ def check_trials(
     rows: dict[int, Row],
     trials: int,
     workers: Workers,
-    run: Callable[..., Iterable[Row]],
+    run: Callable[..., Any],
 ) -> None:
     """Refuse a folder of another model. Mark any trials that were drawn in another way, and warn of them."""
     manifest = store.manifest
@@ -55,12 +60,12 @@ def check_trials(
         store.refuse(_change(problem, probes, workers))
     last = {"planned": False} | manifest["runs"][-1]
     if not probes or any(last.get(key) != store.sitting[key] for key in ("code", "versions", "planned")):
-        again = sorted(run(zip(sorted(rows.keys() - earlier)[:REPLAYS])), key=lambda row: row["trial"])
-        changed = [row for row in again if not _repeats(row, rows[row["trial"]])]
+        again = dict(run(zip(sorted(rows.keys() - earlier)[:REPLAYS])))
+        changed = [row for number, row in sorted(again.items()) if not _repeats(row, rows[number])]
         if not (probes or route):  # from 0.1, so nothing else shows whether the model is the same
             _check_answers(store, rows, changed)
         # Two versions' searches that both spend a whole budget can agree without being alike.
-        by_chance = all(row["observations"] == store.asked["budget"] for row in again)
+        by_chance = all(row["observations"] == store.asked["budget"] for row in again.values())
         if changed or (by_chance and last["versions"].get("fleetopt") != __version__):
             versions = dict.fromkeys(str(each["versions"].get("fleetopt")) for each in manifest["runs"])
             version, earlier = " and ".join(versions), set(rows)

@@ -1,7 +1,6 @@
 """Numbered trials, each on its own random stream, wherever they run."""
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -34,14 +33,20 @@ class TrialError(RuntimeError):
 
 def finished_rows(
     trial: Callable[..., Row], seed: int, workers: Workers, so_far: Callable[[], Any], tasks: Iterable[Any]
-) -> Iterator[Row]:
-    """Yield ``trial(rng, *arguments)`` for each task (number, *arguments), as they finish.
+) -> Iterator[tuple[int, Row]]:
+    """Yield the number and ``trial(rng, *arguments)`` for each task (number, *arguments), as they finish.
 
+    A trial's random numbers depend on the seed and its number, and on nothing else.
     After a failure, trials under way still finish and no more begin. The error carries the table `so_far`.
     """
+
+    def work(task: Any) -> Row:
+        number, *arguments = task
+        return trial(np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,))), *arguments)
+
     try:
-        for _, row in workers.map(partial(_row, trial, seed), tasks):
-            yield row
+        for (number, *_), row in workers.map(work, tasks):
+            yield number, {"trial": number, **row}
     except WorkerLost as error:
         raise TrialError(str(error), None, seed, so_far()) from error
     except Failed as failed:
@@ -50,10 +55,3 @@ def finished_rows(
         failure = TrialError(message, number, seed, so_far())
         failure.add_note(failed.traceback)
         raise failure from None
-
-
-def _row(trial: Callable[..., Row], seed: int, task: Any) -> Row:
-    """A trial's random numbers depend on the seed and its number, and on nothing else."""
-    number, *arguments = task
-    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
-    return {"trial": number, **trial(rng, *arguments)}

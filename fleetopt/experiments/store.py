@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from fleetopt import atomic
 from fleetopt.experiments.parallel import Row
 from fleetopt.running import settings
 from fleetopt.running.folder import Folder, csv_line
@@ -12,7 +13,7 @@ COLUMNS = ("trial", "b", "u", "certified", "observations", "cpu_seconds")
 class Store(Folder):
     """The trials' rows. `continuing` sees to the rest of the manifest."""
 
-    SUBJECT, UNIT, ROWS, COLUMNS = "experiment", "trial", "trials.csv", COLUMNS
+    SUBJECT, UNIT, ROWS, HEADER = "experiment", "trial", "trials.csv", csv_line(COLUMNS)
 
     def rows(self, choices: Any = None) -> dict[int, Row]:
         """The trials by number. Given their problem's `settings.choices`, each u is one of those itself."""
@@ -32,7 +33,7 @@ class Store(Folder):
 
     def sort(self, rows: dict[int, Row]) -> None:
         """Write all the rows, in order."""
-        self.rewrite([csv_line(COLUMNS), *(line(rows[number]) for number in sorted(rows))])
+        atomic.write_text(self.rows_path, self.HEADER + "".join(line(rows[k]) for k in sorted(rows)))
 
 
 def line(row: Row) -> str:

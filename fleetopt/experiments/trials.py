@@ -17,7 +17,6 @@ from fleetopt.experiments.parallel import Row, finished_rows
 from fleetopt.experiments.store import COLUMNS, Store, line
 from fleetopt.problem import Problem
 from fleetopt.replay import CURE, first_change
-from fleetopt.running import settings
 from fleetopt.running.folder import StoreError
 from fleetopt.running.progress import bar as progress_bar
 from fleetopt.running.workers import Workers
@@ -108,25 +107,23 @@ def run_trials(
     with ExitStack() as stack:
         workers = stack.enter_context(Workers(jobs, client, wait, quiet=progress is False))
         run = partial(finished_rows, partial(_solve_once, plan, terms), seed, workers, lambda: _frame(rows))
-        if store := None if out is None else Store(out):
+        if store := None if out is None else stack.enter_context(Store(out)):
             sitting = {"trials": trials, "cluster": client is not None, "planned": planned}
-            stored = stack.enter_context(store.claimed(problem, chosen, {"seed": seed, **terms}, sitting, 5))
-            continuing.check_settings(store, stored, problem)
-            if rows := store.rows(settings.choices(problem)):
+            if rows := continuing.open_trials(store, problem, chosen, {"seed": seed, **terms}, sitting):
                 continuing.check_trials(store, problem, rows, trials, workers, run)
 
         missing, begun = [number for number in range(trials) if number not in rows], False
         # Whichever trial ends first must bring probes, so each is asked for them until one has ended.
         arriving = run((number, not begun) for number in missing)
-        for row in progress_bar(progress, iterable=arriving, total=len(missing), unit="trial"):
+        for number, row in progress_bar(progress, iterable=arriving, total=len(missing), unit="trial"):
             probes, unsteady = row.pop("probes", ([], None))
             if unsteady and not begun:
                 warnings.warn(UNSTEADY.format(unsteady), stacklevel=2)
             if store:
                 store.manifest["probes"] = store.manifest.get("probes") or probes
                 store.add(line(row))
-            rows[row["trial"]], begun = row, True
-        if store:
+            rows[number], begun = row, True
+        if store and list(rows) != sorted(rows):
             store.sort(rows)
     return _frame({number: rows[number] for number in range(trials)})
 
@@ -137,14 +134,10 @@ def repeat(
     """Run ``trial(rng)``, which returns a row as a dict, on the streams and workers of `run_trials`."""
     trials = checks.whole("trials", trials, 1, MAX_TRIALS)
     rows: dict[int, Row] = {}
-
-    def table() -> pd.DataFrame:
-        return pd.DataFrame([rows[number] for number in sorted(rows)])
-
+    table = partial(_table, rows)
     with Workers(jobs) as workers:
         arriving = finished_rows(trial, seed, workers, table, zip(range(trials)))
-        for row in progress_bar(None, iterable=arriving, total=trials, unit="trial"):
-            rows[row["trial"]] = row
+        rows.update(progress_bar(None, iterable=arriving, total=trials, unit="trial"))
     return table()
 
 
@@ -185,6 +178,10 @@ def _solve_once(plan: Planned, terms: dict[str, Any], rng: np.random.Generator, 
     return row
 
 
+def _table(rows: dict[int, Row], columns: Any = None) -> pd.DataFrame:
+    return pd.DataFrame([rows[number] for number in sorted(rows)], columns=columns)
+
+
 def _frame(rows: dict[int, Row]) -> pd.DataFrame:
-    frame = pd.DataFrame([rows[number] for number in sorted(rows)], columns=COLUMNS).astype({"b": "Int64"})
+    frame = _table(rows, COLUMNS).astype({"b": "Int64"})
     return frame if frame["u"].notna().any() else frame.astype({"u": float})

@@ -86,7 +86,7 @@ class Cluster(ExitStack):
                 future.release()
 
     def _send(self, parcel: Parcel) -> Any:
-        if sum(part.nbytes for part in parcel.parts) < LARGE_BYTES:
+        if len(parcel.pickled) + sum(map(len, parcel.arrays)) < LARGE_BYTES:
             return parcel
         # As a task and not scattered, so that the scheduler can send it again when a worker is lost.
         with warnings.catch_warnings(action="ignore"):  # Dask advises against large tasks

@@ -4,10 +4,9 @@ import csv
 import io
 import json
 import os
-import tempfile
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -18,6 +17,7 @@ from fleetopt import atomic
 from fleetopt.problem import Problem
 from fleetopt.running import settings
 from fleetopt.running.environment import environment
+from fleetopt.running.settings import Record
 
 FORMAT = 1
 
@@ -26,8 +26,8 @@ class StoreError(ValueError):
     """A folder of trials or of a search cannot be used: it holds something else, is in use, or is damaged."""
 
 
-class Folder:
-    """The two files. A subclass says what is in them.
+class Folder(ExitStack):
+    """The two files, which are locked from `claim` to the end of a `with` block. A subclass says what is in them.
 
     `manifest` is empty if nothing is stored. Changes to it are written with the first line that is added, so
     that a call which cannot start leaves no mark.
@@ -36,9 +36,10 @@ class Folder:
     SUBJECT: str  # names the manifest, and its key for the settings
     UNIT: str  # what one line holds
     ROWS: str  # the file of lines,
-    COLUMNS: Sequence[str]  # which is CSV if it has columns
+    HEADER = ""  # which is CSV if it has a header
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
+        super().__init__()
         if not isinstance(folder, str | os.PathLike):
             raise ValueError(f"out must be the path of a folder, not {folder!r}")
         self.folder = Path(folder)
@@ -47,7 +48,7 @@ class Folder:
         self.manifest_path, self.rows_path = self.folder / f"{self.SUBJECT}.json", self.folder / self.ROWS
         self.manifest = self._read_manifest()
 
-    def _read_manifest(self) -> dict[str, Any]:
+    def _read_manifest(self) -> Record:
         if not self.manifest_path.exists():
             if self.rows_path.exists():
                 raise StoreError(
@@ -55,7 +56,7 @@ class Folder:
                 )
             return {}
         try:
-            manifest: dict[str, Any] = json.loads(self.manifest_path.read_bytes())
+            manifest: Record = json.loads(self.manifest_path.read_bytes())
         except ValueError:
             raise self.damaged() from None
         match manifest:
@@ -78,87 +79,63 @@ class Folder:
                 f"{self.folder} holds a different {self.SUBJECT}: {difference}. Choose another folder"
             ) from None
 
-    @contextmanager
-    def claimed(
-        self, problem: Problem, method: Any, terms: dict[str, Any], sitting: dict[str, Any], stacklevel: int
-    ) -> Iterator[Any]:
-        """Hold the folder for a question, which becomes `asked`, and yield the question that it was begun for.
+    def claim(self, problem: Problem, method: Any, terms: Record, sitting: Record) -> Any:
+        """Lock the folder for a question, which becomes `asked`, and return the question that it was begun for.
 
-        `sitting` is what the manifest is to say of this call. A warning is for the user's line.
+        `sitting` is what the manifest is to say of this call.
         """
         self.asked = settings.of_question(problem, method) | terms
-        self.sitting = {
-            "started": datetime.now(UTC).isoformat(timespec="seconds"),
-            **sitting,
-            **environment(),
-        }
+        self.sitting = {"started": datetime.now(UTC).isoformat(timespec="seconds")} | sitting | environment()
         self.folder.mkdir(parents=True, exist_ok=True)
-        if not (lock := _locked(self.folder / ".lock")):
-            # Some versions of filelock report a file system without locks as they do a lock that is held.
-            with (
-                tempfile.TemporaryDirectory(dir=self.folder) as spare,
-                _locked(Path(spare, "lock")) or nullcontext() as works,
-            ):
-                if works:
-                    raise StoreError(f"another run is writing to {self.folder}; wait for it to end")
+        try:
+            self.enter_context(filelock.FileLock(self.folder / ".lock").acquire(blocking=False))
+        except filelock.Timeout:
+            raise StoreError(f"another run is writing to {self.folder}; wait for it to end") from None
+        except PermissionError:
+            raise
+        except OSError:
             warnings.warn(
                 f"{self.folder} is on a file system without locks, so see to it that no other run writes "
                 "there at the same time",
-                stacklevel=stacklevel,
+                stacklevel=4,
             )
-        with lock or nullcontext():  # another run may have come and gone since the first look
-            self.manifest = self._read_manifest() or {"format": FORMAT, self.SUBJECT: self.asked, "runs": []}
-            first = self.manifest[self.SUBJECT]
-            yield first | {"method": settings.upgraded(first.get("method"), method)}
+        # Another run may have come and gone since the first look.
+        self.manifest = self._read_manifest() or {"format": FORMAT, self.SUBJECT: self.asked, "runs": []}
+        first = self.manifest[self.SUBJECT]
+        return first | {"method": settings.upgraded(first.get("method"), method)}
 
     def lines(self, parse: Callable[..., Any]) -> Iterator[Any]:
-        """What ``parse(*cells)`` makes of each stored line."""
-        for number, line in enumerate(self._whole_lines(), 1):
+        """What ``parse(*cells)`` makes of each line. A last line with no line end was cut short, and does not count."""
+        for number, line in enumerate(self._text().split("\n")[:-1], 1):
             try:
-                cells = [cell.strip() for cell in (next(csv.reader([line])) if self.COLUMNS else [line])]
-                if number == 1 and self.COLUMNS:
-                    if tuple(map(str.lower, cells)) != self.COLUMNS:
+                cells = [cell.strip() for cell in (next(csv.reader([line])) if self.HEADER else [line])]
+                if number == 1 and self.HEADER:
+                    if csv_line(cells).lower() != self.HEADER:
                         raise ValueError
                 elif any(cells):
                     yield parse(*cells)
             except (ValueError, KeyError, TypeError, AttributeError, csv.Error):
                 raise StoreError(
-                    f"{self.rows_path}, line {number}: expected {','.join(self.COLUMNS) or 'a ' + self.UNIT} "
+                    f"{self.rows_path}, line {number}: expected {self.HEADER.strip() or 'a ' + self.UNIT} "
                     f"but found {line!r:.80}; mend the line, or delete it to have that {self.UNIT} run again"
                 ) from None
 
-    def _whole_lines(self) -> list[str]:
-        """A last line with no line end was cut short, and does not count."""
-        text = self.rows_path.read_text("utf-8-sig", errors="replace") if self.rows_path.exists() else ""
-        return text.split("\n")[:-1]
+    def _text(self) -> str:
+        return self.rows_path.read_text("utf-8-sig", errors="replace") if self.rows_path.exists() else ""
 
     def add(self, line: str) -> None:
-        """Add a line. Before a sitting's first, write the manifest and drop any line that was cut short."""
+        """Add a line, with its line end. Before a sitting's first, write the manifest and drop any unended line."""
         if self.sitting:
             self.manifest["runs"].append(self.sitting)
             self.sitting = {}
             atomic.write_text(self.manifest_path, json.dumps(self.manifest, indent=2) + "\n")
-            self.rewrite(self._whole_lines() or ([csv_line(self.COLUMNS)] if self.COLUMNS else []))
+            if not (text := self._text()).endswith("\n"):
+                atomic.write_text(self.rows_path, text[: text.rfind("\n") + 1] or self.HEADER)
         with open(self.rows_path, "a", encoding="utf-8", newline="") as file:
-            file.write(f"{line}\n")
-
-    def rewrite(self, lines: list[str]) -> None:
-        """Replace the lines, unless the file already has exactly these."""
-        text = "".join(f"{line}\n" for line in lines)
-        if not self.rows_path.exists() or self.rows_path.read_bytes() != text.encode():
-            atomic.write_text(self.rows_path, text)
+            file.write(line)
 
 
 def csv_line(cells: Sequence[Any]) -> str:
-    """A line of CSV, without its line end."""
-    csv.writer(text := io.StringIO(), lineterminator="").writerow(cells)
+    """A line of CSV, with its line end."""
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerow(cells)
     return text.getvalue()
-
-
-def _locked(path: Path) -> Any:
-    try:
-        return filelock.FileLock(path).acquire(blocking=False)
-    except PermissionError:
-        raise
-    except (OSError, NotImplementedError):
-        return None

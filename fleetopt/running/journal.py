@@ -9,8 +9,8 @@ import hashlib
 import json
 import math
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import astuple
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -22,6 +22,7 @@ from fleetopt.controls import Choices
 from fleetopt.outputs import Ratio, SimulatorError
 from fleetopt.running import settings
 from fleetopt.running.folder import Folder, StoreError, csv_line
+from fleetopt.running.settings import Record
 from fleetopt.sampling import Call, Run, Sampler, generator, means
 
 
@@ -41,29 +42,27 @@ class Journal(Folder):
     read: Callable[..., list[Saved]]  # returns the lines, and makes ready to serve them
     seed_of: Callable[..., Any]  # returns a line's random numbers, as a `Call` holds them
 
-    @contextmanager
-    def opened(
-        self, sampler: Sampler, method: Any, terms: dict[str, Any], sitting: dict[str, Any], seed: Any = None
-    ) -> Iterator[None]:
+    def open(self, sampler: Sampler, method: Any, terms: Record, sitting: Record, seed: Any = None) -> None:
         """Serve a search, having refused a folder of another seed, kind of simulator or model."""
         problem, self.sampler, self.reused = sampler.problem, sampler, 0
-        with self.claimed(problem, method, terms | {"rng": _digest(sampler.origin)}, sitting, 7) as first:
-            self.refuse(
-                settings.first_difference(first["problem"].get("kind"), problem._kind, "problem.kind")
-            )
-            self.refuse(settings.first_difference(first.get("rng"), self.asked["rng"], "rng"))
-            self.second_question, self.sitting["question"] = first != self.asked, self.asked
-            if self.manifest.get("entropy") is None:
-                self.manifest["entropy"] = seed if isinstance(seed, int) else None
-            sampler.keep_in(self)
-            calls = self.telling()
-            if change := replay.first_change(problem, calls, sampler.share):
-                self.refuse(f"{change}. {replay.EITHER}")
-            yield
-            if sampler.kept is not None:  # for `resume`, which may be given no folder
-                with suppress(StoreError):  # a run that the search never took is no reason to lose its result
-                    calls = self.telling()
-                sampler.kept[problem.resources[0]] = calls
+        first = self.claim(problem, method, terms | {"rng": _digest(sampler.origin)}, sitting)
+        self.refuse(
+            settings.first_difference(first["problem"].get("kind"), problem._kind, "problem.kind")
+            or settings.first_difference(first.get("rng"), self.asked["rng"], "rng")
+        )
+        self.second_question, self.sitting["question"] = first != self.asked, self.asked
+        if self.manifest.get("entropy") is None:
+            self.manifest["entropy"] = seed if isinstance(seed, int) else None
+        sampler.keep_in(self)
+        self.checks = self.telling()
+        if change := replay.first_change(problem, self.checks, sampler.share):
+            self.refuse(f"{change}. {replay.EITHER}")
+
+    def latest_checks(self) -> list[Call]:
+        """The calls that `resume` is to repeat, as it may be given no folder."""
+        with suppress(StoreError):  # a run that the search never took is no reason to lose its result
+            return self.telling()
+        return self.checks
 
     def telling(self) -> list[Call]:
         """Read the lines, and return some to repeat, from the busiest points. Those in range come first."""
@@ -97,7 +96,7 @@ class Journal(Folder):
 class SavedReplications(Journal):
     """Every seed of the search's sequence is free, or belongs to one saved run."""
 
-    ROWS, COLUMNS, UNIT = "replications.csv", ("u", "b", "seed", "value"), "replication"
+    ROWS, HEADER, UNIT = "replications.csv", "u,b,seed,value\n", "replication"
 
     def read(self) -> list[Saved]:
         """The replications, each put in line at its point."""
@@ -137,16 +136,8 @@ class SavedReplications(Journal):
 
     def save(self, u: Any, b: int, seed: int, output: Any) -> None:
         """Add a replication."""
-        self.add(
-            csv_line(
-                [
-                    settings.cell(u),
-                    b,
-                    seed,
-                    output if isinstance(output, bool) else json.dumps(output, default=astuple),
-                ]
-            )
-        )
+        value = output if isinstance(output, bool) else json.dumps(output, default=astuple)
+        self.add(csv_line([settings.cell(u), b, seed, value]))
 
 
 class SavedCalls(Journal):
@@ -156,23 +147,21 @@ class SavedCalls(Journal):
     numbers that are already used lie ahead: the search then gets a new stream, and so does each new call.
     """
 
-    ROWS, COLUMNS, UNIT = "calls.jsonl", (), "call"
+    ROWS, UNIT = "calls.jsonl", "call"
 
     def read(self) -> list[Saved]:
         """The calls, of which those that the search has not met lie ahead."""
         calls: list[Saved] = []
         for call in self.lines(_parse_call):
-            while (
-                calls and calls[-1].place >= call.place
-            ):  # 0.2 could go back, and use the same numbers again
+            # 0.2 could go back, and use the same numbers again.
+            while calls and calls[-1].place >= call.place:
                 calls.pop()
             calls.append(call)
         self.ahead = deque(
             call for call in calls if call.place >= self.sampler.used and not self.sampler.strayed
         )
-        self.spare = defaultdict[Any, list[Any]](
-            list
-        )  # by point, the observations that are next to be served
+        # By point, the observations that are next to be served.
+        self.spare = defaultdict[Any, list[Any]](list)
         self.end = calls[-1].place + len(calls[-1].values) if calls else 0
         return calls
 
@@ -208,7 +197,7 @@ class SavedCalls(Journal):
             call["after"] = _position(rng)
             if rng is not sampler.rng:
                 call["seed"] = settings.describe(rng.bit_generator.seed_seq.entropy)
-            self.add(json.dumps(call | {"values": new}, default=astuple))
+            self.add(json.dumps(call | {"values": new}, default=astuple) + "\n")
             values, self.end = values + new, used + n
         return run.stacked(u, values)
 
@@ -227,7 +216,7 @@ def _point(u: Any, b: int, source: str = "simulate") -> tuple[str, str, int]:
     return source, settings.key(u), b
 
 
-@lru_cache(maxsize=1024)  # a folder has many lines at few points
+@lru_cache(1024)  # a folder has many lines at few points
 def _point_of(u: str, b: str) -> tuple[str, str, int]:
     return _point(settings.value_of(u), int(b))
 
@@ -243,7 +232,7 @@ def _digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(settings.describe(value)).encode()).hexdigest()[:16]
 
 
-def _position(rng: Any) -> dict[str, Any]:
+def _position(rng: Any) -> Record:
     spawned = getattr(rng.bit_generator.seed_seq, "n_children_spawned", 0)
     return {"state": settings.describe(rng.bit_generator.state), "spawned": spawned}
 

@@ -6,11 +6,11 @@ import random
 import threading
 import traceback
 import uuid
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from operator import attrgetter
-from typing import Any
+from typing import Any, TypeAlias
 
 import cloudpickle
 import numpy as np
@@ -19,9 +19,11 @@ from fleetopt.replay import CURE
 from fleetopt.running.environment import code_digest
 from fleetopt.running.turns import Turns
 
+Work: TypeAlias = Callable[[Any], Any]  # takes an item, and returns its outcome
+
 # A copy of these would ignore the model's own random.seed or np.random.seed, and repeat in every worker.
 # Every scipy distribution holds one, and so does a name such as `from random import expovariate`.
-GLOBAL_GENERATORS = [(random, "_inst"), (np.random, "mtrand._rand")]
+GLOBAL_GENERATORS = {random: attrgetter("_inst"), np.random: attrgetter("mtrand._rand")}
 
 _thread = threading.local()
 
@@ -51,7 +53,7 @@ class Failed(Exception):
         return Failed, (self.number, self.item, error, self.traceback)
 
 
-def attempt(work: Callable[[Any], Any], number: int, item: Any) -> Any:
+def attempt(work: Work, number: int, item: Any) -> Any:
     """The item with its outcome, or else a `Failed`."""
     try:
         return item, work(item)
@@ -62,11 +64,12 @@ def attempt(work: Callable[[Any], Any], number: int, item: Any) -> Any:
 class Parcel:
     """A pickled ``work(item)``. Each thread that opens it gets one copy of its own, with writable arrays."""
 
-    def __init__(self, work: Callable[[Any], Any]) -> None:
+    def __init__(self, work: Work) -> None:
+        file, buffers = io.BytesIO(), list[Any]()
+        pickler = _Pickler(file, protocol=5, buffer_callback=buffers.append)
+        pickler.generators = []
         try:
-            pickler = _Pickler(work, set())
-            if shared := {owner for owner, arrays in pickler.owners.items() if arrays > 1}:
-                pickler = _Pickler(work, shared)
+            pickler.dump((work, pickler.generators))  # the list fills while `work` is pickled
         except Exception as error:
             raise ValueError(
                 f"the model cannot be sent to other processes ({error}). Create such things as open files, "
@@ -74,73 +77,53 @@ class Parcel:
             ) from error
         self.key, self.code = uuid.uuid4().hex, code_digest()
         # As arrays, so that joblib shares the large ones between its processes.
-        parts = [pickler.file.getbuffer(), *(each.raw() for each in pickler.buffers)]
-        self.parts = [np.frombuffer(part, np.uint8) for part in parts]
+        self.pickled: Any = np.frombuffer(file.getvalue(), np.uint8)
+        self.arrays = [np.frombuffer(each.raw(), np.uint8) for each in buffers]
 
     def __call__(self, item: Any) -> Any:
         if getattr(_thread, "key", None) != self.key:
-            _thread.copy, _thread.key = _Copy(self), self.key
-        return Turns(self.key).run(_thread.copy, item)
+            if code_digest() != self.code:
+                raise RuntimeError("this worker runs other fleetopt code; install one version everywhere")
+            own = [each if getattr(each, "mode", "") == "c" else each.copy() for each in self.arrays]
+            _thread.work, _thread.generators = pickle.loads(self.pickled, buffers=own)
+            _thread.key = self.key
+        return Turns(self.key).run(_checked if _thread.generators else _thread.work, item)
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Pickles `work`, then the generators in it. Views of the `shared` arrays stay views, not copies."""
-
-    def __init__(self, work: Callable[[Any], Any], shared: set[int]) -> None:
-        self.file, self.buffers = io.BytesIO(), list[pickle.PickleBuffer]()
-        super().__init__(self.file, protocol=5, buffer_callback=self.buffers.append)
-        self.generators: list[Any] = []
-        self.shared, self.owners = shared, Counter[int]()  # by id: how many arrays use each one's memory
-        self.dump(work)
-        self.dump(tuple(self.generators))
+    """Lists the `generators` that it meets, and keeps a view of an array a view, where pickle would copy it."""
 
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, np.random.BitGenerator | np.random.RandomState | random.Random):
-            for module, name in GLOBAL_GENERATORS:
-                if value is attrgetter(name)(module):
-                    return attrgetter(name), (module,)
+            for module, getter in GLOBAL_GENERATORS.items():
+                if value is getter(module):
+                    return getter, (module,)
             self.generators.append(value)
         if type(value) is np.memmap:
             return np.asarray, (np.asarray(value),)
-        if type(value) is np.ndarray and (owner := _owner(value)) is not None:
-            self.owners[id(owner)] += 1
-            if owner is not value and id(owner) in self.shared:
-                offset = value.ctypes.data - owner.ctypes.data
-                return np.ndarray, (value.shape, value.dtype, owner, offset, value.strides)
+        if type(value) is np.ndarray and value.size and _is_writable_block(value.base):
+            offset = value.ctypes.data - value.base.ctypes.data  # type: ignore[union-attr]
+            return np.ndarray, (value.shape, value.dtype, value.base, offset, value.strides)
         return super().reducer_override(value)
 
 
-def _owner(array: Any) -> Any:
-    """The array whose memory this one uses, if that is one block of numbers that may be written to."""
-    owner = array if array.base is None else array.base
-    if type(owner) is np.ndarray and array.size and not array.dtype.hasobject:
-        return owner if owner.flags.writeable and owner.flags.forc else None
-    return None
+def _is_writable_block(base: Any) -> bool:
+    return type(base) is np.ndarray and base.flags.writeable and base.flags.forc and not base.dtype.hasobject
 
 
-class _Copy:
-    def __init__(self, parcel: Parcel) -> None:
-        if code_digest() != parcel.code:
-            raise RuntimeError("this worker runs other fleetopt code; install one version everywhere")
-        pickled, *parts = parcel.parts
-        buffers = [part if getattr(part, "mode", "") == "c" else part.copy() for part in parts]
-        unpickler = pickle.Unpickler(io.BytesIO(pickled.tobytes()), buffers=buffers)
-        self.work, self.generators = unpickler.load(), unpickler.load()
-
-    def __call__(self, item: Any) -> Any:
-        if not self.generators:
-            return self.work(item)
-        # The model holds generators. Unless it seeds them from its arguments, all copies draw alike.
-        before, value = pickle.dumps(self.generators), self.work(item)
-        if (after := pickle.dumps(self.generators)) != before:
-            self.work(item)
-            if pickle.dumps(self.generators) != after:
-                raise ValueError(
-                    "the model draws from a random generator of its own, so every worker's copy would "
-                    f"repeat the same numbers. {CURE}"
-                )
-            self.generators = ()
-        return value
+def _checked(item: Any) -> Any:
+    """Work with a model that holds generators. Unless it seeds them from its arguments, all copies draw alike."""
+    state = partial(pickle.dumps, _thread.generators)
+    before, outcome, after = state(), _thread.work(item), state()
+    if after != before:
+        _thread.work(item)
+        if state() != after:
+            raise ValueError(
+                "the model draws from a random generator of its own, so every worker's copy would "
+                f"repeat the same numbers. {CURE}"
+            )
+        _thread.generators = []
+    return outcome
 
 
 def summary(error: BaseException) -> str:

@@ -1,5 +1,6 @@
 """Progress bars, for a person who is looking."""
 
+import multiprocessing
 import sys
 import time
 from collections.abc import Callable
@@ -39,8 +40,7 @@ def bar(progress: bool | None, **style: Any) -> Any:
 
 def watched() -> bool:
     """Whether a person is looking: a terminal, or a notebook that can ask for input (papermill's cannot)."""
-    processes = sys.modules.get("multiprocessing")
-    if sys.platform == "emscripten" or (processes and processes.current_process().name != "MainProcess"):
+    if sys.platform == "emscripten" or multiprocessing.parent_process():
         return False
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if hasattr(shell, "kernel"):

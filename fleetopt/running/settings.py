@@ -3,19 +3,20 @@
 import dataclasses
 import json
 import re
-from collections.abc import Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from fleetopt.problem import Problem
 from fleetopt.writeup import plain
 
+Record: TypeAlias = dict[str, Any]  # in the types of JSON, as a folder holds it
+
 ABSENT = "not given"
 
 
-def of_question(problem: Problem, method: Any) -> dict[str, Any]:
+def of_question(problem: Problem, method: Any) -> Record:
     """A function goes by its values in the middle of the range, to digits on which all machines agree."""
     found, b = problem._terms, sum(problem.resources) // 2
     if listed := choices(problem):
@@ -99,8 +100,6 @@ def describe(value: Any) -> Any:
 def _record(value: Any) -> Any:
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
-    if hasattr(type(value), "model_fields") or isinstance(value, Mapping):
-        return dict(value)
     name = f"{type(value).__module__.partition('.')[0]}.{type(value).__name__}"
     return {"type": name, **{field.name: getattr(value, field.name) for field in _fields(value)}}
 

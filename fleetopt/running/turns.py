@@ -4,6 +4,7 @@ Ciw does, and so do most SimPy models. Calls take turns until they are seen to l
 """
 
 import functools
+import pickle
 import random
 import threading
 from collections.abc import Callable
@@ -45,6 +46,5 @@ class Turns:
 
 
 def _keys() -> Any:
-    """Enough of the two Mersenne Twisters to see that one has been seeded."""
-    state: Any = np.random.get_state(legacy=False)["state"]  # noqa: NPY002
-    return random.getstate()[1][:4], repr(state["key"][:4].tolist() if "key" in state else state)
+    """Enough to see that a global generator has been seeded, but not that a library has drawn from `random`."""
+    return random.getstate()[1][:4], pickle.dumps(np.random.get_bit_generator().state)  # type: ignore[attr-defined]

@@ -17,7 +17,7 @@ from joblib.parallel import LokyBackend
 
 from fleetopt import checks
 from fleetopt.running.parcel import Failed as Failed
-from fleetopt.running.parcel import Parcel, WorkerLost, attempt
+from fleetopt.running.parcel import Parcel, Work, WorkerLost, attempt
 
 
 class _Local(LokyBackend):  # type: ignore[misc]
@@ -55,7 +55,7 @@ class Workers(ExitStack):
                 raise ValueError('a cluster needs the dask extra: pip install ".[dask]"') from None
             self.cluster = self.enter_context(Cluster(client, wait, quiet))
 
-    def map(self, work: Callable[[Any], Any], items: Iterable[Any]) -> Generator[Any, None, None]:
+    def map(self, work: Work, items: Iterable[Any]) -> Generator[Any, None, None]:
         """Yield (item, outcome) as each ends. A loop that is left early drops the work that is under way.
 
         After a failure, that work still ends and no more begins. Then the first item's `Failed` is raised.
@@ -72,14 +72,14 @@ class Workers(ExitStack):
         if failures:
             raise min(failures, key=lambda failed: failed.number)
 
-    def share(self, work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
+    def share(self, work: Work, items: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
         """As `map`, but a failure is raised as it would be on one core."""
         try:
             yield from self.map(work, items)
         except Failed as failed:
             raise failed.error from RuntimeError(f"in a worker:\n{failed.traceback}")
 
-    def _outcomes(self, work: Callable[[Any], Any], tasks: Iterator[Any]) -> Iterator[Any]:
+    def _outcomes(self, work: Work, tasks: Iterator[Any]) -> Iterator[Any]:
         if self.cluster:
             return self.cluster.outcomes(self.packed(work), tasks, self.singly, self.check_time)
         if self.jobs == 1:

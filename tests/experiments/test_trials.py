@@ -56,6 +56,9 @@ def test_more_trials_extend_a_run_and_fewer_lose_nothing(tmp_path, whole):
     longer = run_trials(PAPER, METHOD, 12, out=tmp_path, jobs=1)
     assert longer["cpu_seconds"][:5].equals(first["cpu_seconds"])
     assert len(run_trials(PAPER, METHOD, 3, out=tmp_path)) == 3
+    head, *lines = (tmp_path / "trials.csv").read_text().splitlines(keepends=True)
+    (tmp_path / "trials.csv").write_text("".join([head, *reversed(lines)]))  # as if killed before sorting
+    run_trials(PAPER, METHOD, 12, out=tmp_path)
     same(load_trials(tmp_path), whole[:12])
     assert pd.read_csv(tmp_path / "trials.csv")["b"].tolist() == whole["b"][:12].tolist()
     assert [each["trials"] for each in load_trials(tmp_path).attrs["runs"]] == [5, 12]
@@ -219,6 +222,9 @@ def test_format_1_opens_also_after_a_spreadsheet_saved_it(tmp_path):
     text = (tmp_path / "trials.csv").read_text().replace("False", "FALSE").replace("\n", "\r\n")
     (tmp_path / "trials.csv").write_bytes(text.encode("utf-8-sig"))
     same(load_trials(tmp_path), frame)
+    longer = run_trials(PAPER, METHOD, len(frame) + 1, out=tmp_path, jobs=1)
+    same(load_trials(tmp_path), longer)
+    assert pd.read_csv(tmp_path / "trials.csv")["b"].tolist() == longer["b"].tolist()
 
 
 @pytest.mark.parametrize("jobs", [1, 2])

@@ -61,8 +61,8 @@ both_kinds = pytest.mark.parametrize("kind", ["replications", "calls"])
 def drawn(problem, out, draws, seed=0, sampler=None):
     """The columns of some draws (u, b, n), made as a search with this folder would make them."""
     sampler = sampler or Sampler(problem, np.random.default_rng(seed))
-    folder = (SavedReplications if sampler.seeds else SavedCalls)(out)
-    with folder.opened(sampler, METHODS["certified"], {"draws": repr(draws)}, {}):
+    with (SavedReplications if sampler.seeds else SavedCalls)(out) as folder:
+        folder.open(sampler, METHODS["certified"], {"draws": repr(draws)}, {})
         return [Run(sampler, b).observe(u, n) for u, b, n in draws]
 
 

@@ -10,7 +10,6 @@ import sys
 import threading
 import time
 
-import filelock
 import numpy as np
 import pytest
 from conftest import ROOT
@@ -185,14 +184,12 @@ def test_a_model_that_spawns_is_resumed_under_numpy_1(tmp_path):
     assert re.fullmatch(r"(1\.\S+ True\n){2}", done.stdout), done.stderr
 
 
-@pytest.mark.parametrize("how", [errno.ENOLCK, errno.EOPNOTSUPP, "as a timeout"])
+@pytest.mark.parametrize("how", [errno.ENOLCK, errno.EOPNOTSUPP])
 def test_a_file_system_without_locks_is_named_and_used(tmp_path, monkeypatch, how):
     def refuse(*_, **__):
-        raise filelock.Timeout(".lock") if how == "as a timeout" else OSError(how, "no locks")
+        raise OSError(how, "no locks")
 
-    monkeypatch.setattr(
-        *((filelock.FileLock, "acquire") if how == "as a timeout" else (fcntl, "flock")), refuse
-    )
+    monkeypatch.setattr(fcntl, "flock", refuse)
     with pytest.warns(UserWarning, match="without locks") as caught:
         solve(Problem.from_replications(tie, (1, 20), limit=1), budget=30, out=tmp_path)
     assert caught[-1].filename == __file__
