@@ -1,6 +1,6 @@
 """The fleets for a day in periods, and how they are told to a planner."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,16 +16,6 @@ MARKS = {
     "none enough": "cannot keep the promise with any fleet in range. Holding at more stops (hold = true) may "
     "help, or larger fleets, with buses = [low, high] under [search]",
     "unsolved": "has no answer yet",
-}
-COLUMNS: dict[str, Any] = {  # of the table: the key in a period's record, and how its value is written
-    "Passengers an hour": ("passengers_per_hour", figure),
-    "Buses": ("buses", str),
-    "Headway": ("headway_minutes", clock),
-    "Late": ("late_share", share),
-    "Answer": ("status", str),
-    "Buses today": ("today_buses", str),
-    "Headway today": ("today_headway_minutes", clock),
-    "Late today": ("today_late_share", share),
 }
 
 
@@ -99,6 +89,20 @@ class PeriodPlan:
             "today_late_share": self.plan and self.plan.today and self.plan.today.late_share,
         }
 
+    def row(self) -> wording.Row:
+        """The period as a row of the day's table."""
+        return {
+            "Period": wording.label(self.period),
+            "Passengers an hour": figure(hourly_passengers(self.route)),
+            "Buses": cell(str, self.buses),
+            "Headway": cell(clock, self.headway_minutes),
+            "Late": cell(share, self.late_share),
+            "Answer": self.status,
+            "Buses today": cell(str, self.route.today.buses),
+            "Headway today": cell(clock, self.route.today.headway_minutes),
+            "Late today": cell(share, self.plan and self.plan.today and self.plan.today.late_share),
+        }
+
 
 @dataclass(frozen=True, kw_only=True)
 class DayPlan:
@@ -142,55 +146,53 @@ class DayPlan:
         held = f"Buses leave {wording.held_at(self.route)} at least one headway apart."
         return "\n".join([*self.opening(), "", wording.aligned(self.table()), "", held, *self.assurance()])
 
-    def opening(self) -> list[str]:
+    def opening(self) -> Iterator[str]:
         """The answer, and whatever a reader must know before acting on it."""
         promises = {wording.promise(part.route) for part in self.periods}
         goal = f"{promises.pop()} in every period" if len(promises) == 1 else "every period keeps its promise"
         when = wording.stretches([part.period for part in self.periods if part.buses == self.buses])
         if hopeless := self._marked("none enough"):
-            lines = [f"No fleet in range is enough for {wording.stretches(hopeless)}, to ensure that {goal}."]
+            yield f"No fleet in range is enough for {wording.stretches(hopeless)}, to ensure that {goal}."
         elif self.buses:
             start = "The best estimate is" if self._marked("estimate") else "Run"
-            lines = [
-                f"{start} {fleet(self.buses)} in service at the peak ({when}), so that {goal}. {wording.SPARES}",
-                f"The day takes {cell(figure, self.bus_hours)} bus-hours.{self._beside_today()}",
-            ]
+            yield f"{start} {fleet(self.buses)} in service at the peak ({when}), so that {goal}. {wording.SPARES}"
+            yield f"The day takes {cell(figure, self.bus_hours)} bus-hours.{self._beside_today()}"
         else:
-            lines = [f"The search ended before it could say how many buses are needed for {when}."]
-        lines += [
-            f"Warning: a separate run misses the promise in {hours(part.period)}, so do not rely on it."
-            for part in self.periods
-            if part.plan and part.plan.misses_promise()
-        ]
-        return [*lines, *self.remarks, *advice.for_day(self.route)]
+            yield f"The search ended before it could say how many buses are needed for {when}."
+        for part in self.periods:
+            if part.plan and part.plan.misses_promise():
+                yield f"Warning: a separate run misses the promise in {hours(part.period)}, so do not rely on it."
+        yield from self.remarks
+        yield from advice.for_day(self.route)
 
-    def assurance(self) -> list[str]:
+    def assurance(self) -> Iterator[str]:
         """How sure the answers are, and what solving period by period leaves out."""
         results = [part.plan.result for part in self.periods if part.plan]
-        lines = []
         if self._marked("certified", "safe", "none enough"):
-            lines.append(
+            yield (
                 f"At {wording.percent(self.confidence)} confidence for all periods together, each certified fleet is "
                 f"enough and one bus fewer is not{wording.margin(results[0].tolerance)}."
             )
         for status, meaning in MARKS.items():
             if marked := self._marked(status):
-                lines.append(f'A period marked "{status}" ({wording.stretches(marked)}) {meaning}.')
-        lines += [wording.SETTLE] * any(result.status == "budget" for result in results)
+                yield f'A period marked "{status}" ({wording.stretches(marked)}) {meaning}.'
+        if any(result.status == "budget" for result in results):
+            yield wording.SETTLE
         for part in self.periods:
             if part.plan:
-                lines += [f"{hours(part.period)}: {doubt}" for doubt in wording.doubts(part.plan.result)]
-        lines += [wording.APPROXIMATE] * any(result.guarantee for result in results)
-        return [*lines, wording.STEADY]
+                for doubt in wording.doubts(part.plan.result):
+                    yield f"{hours(part.period)}: {doubt}"
+        if any(result.guarantee for result in results):
+            yield wording.APPROXIMATE
+        yield wording.STEADY
 
     def table(self) -> list[wording.Row]:
         """A row for each period. Today's columns are left out where they would be empty."""
-        records = [part.record() for part in self.periods]
-        rows = [{"Period": wording.label(part.period)} for part in self.periods]
-        for heading, (key, form) in COLUMNS.items():
-            if "today" not in key or any(record[key] is not None for record in records):
-                for row, record in zip(rows, records, strict=True):
-                    row[heading] = cell(form, record[key])
+        rows = [part.row() for part in self.periods]
+        for heading in "Buses today", "Headway today", "Late today":
+            if all(row[heading] == "-" for row in rows):
+                for row in rows:
+                    del row[heading]
         return rows
 
     def _marked(self, *statuses: str) -> list[Period]:

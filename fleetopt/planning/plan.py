@@ -1,7 +1,7 @@
 """The fleet for one steady route, and how it is told to a planner."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from fleetopt.bus.layout import Flows
@@ -55,31 +55,32 @@ class Plan:
     remarks: tuple[str, ...] = field(default=(), repr=False)
 
     def __str__(self) -> str:
-        return "\n".join(self.opening() + self.assurance() + self.beside_today())
+        return "\n".join([*self.opening(), *self.assurance(), *self.beside_today()])
 
     def misses_promise(self) -> bool:
         """Whether the run that checks the answer clearly contradicts it."""
-        least = self.service.late_share_interval[0] if self.buses and self.service else 0
-        return bool(least > late_limit(self.route) + self.result.tolerance)
+        allowed = late_limit(self.route) + self.result.tolerance
+        return bool(self.buses and self.service and self.service.late_share_interval[0] > allowed)
 
-    def opening(self) -> list[str]:
+    def opening(self) -> Iterator[str]:
         """The answer, and whatever a reader must know before acting on it."""
-        answer = self._answer(self.buses) if self.buses else self._no_answer()
-        return [*answer, *self.remarks, *advice.terminals(self.route)]
+        yield from self._answer(self.buses) if self.buses else self._no_answer()
+        yield from self.remarks
+        yield from advice.terminals(self.route)
 
-    def assurance(self) -> list[str]:
+    def assurance(self) -> Iterator[str]:
         """How sure the answer is, and the run that checks it."""
-        route, service = self.route, self.service
-        lines = self._certificate() if self.certified else self._doubt()
-        if service:
+        yield from self._certificate() if self.certified else self._doubt()
+        if service := self.service:
             if self.buses:
                 start = "A separate run checks this:"
-            elif wording.verdict(route, service) == "kept":
+            elif wording.verdict(self.route, service) == "kept":
                 start = "The largest fleet in range keeps the promise in a separate run, and fewer may do:"
             else:
                 start = "The best service found is"
-            lines += [f"{start} {wording.late_sentence(route, service)}", *wording.warnings(service)]
-        return lines + wording.guarantee_sentences(self.result)
+            yield f"{start} {wording.late_sentence(self.route, service)}"
+            yield from wording.warnings(service)
+        yield from wording.guarantee_sentences(self.result)
 
     def beside_today(self) -> list[str]:
         """The timetable, how far the answer is from it, and what the model makes of it."""
@@ -99,45 +100,38 @@ class Plan:
                 lines[-1] += f" At that pace the fleet can run a bus only every {clock(gap)}."
         return lines
 
-    def _answer(self, buses: int) -> list[str]:
-        route, headway = self.route, self.headway_minutes
-        spacing = (
-            f"leaving {wording.held_at(route)} at least {clock(headway)} apart"
-            if headway
-            else "with no holding"
-        )
-        lines = [
+    def _answer(self, buses: int) -> Iterator[str]:
+        route, spacing = self.route, "with no holding"
+        if self.headway_minutes:
+            spacing = f"leaving {wording.held_at(route)} at least {clock(self.headway_minutes)} apart"
+        yield (
             f"{'Run' if self.certified else 'The best estimate is'} {fleet(buses)} in service, {spacing}, "
             f"so that {wording.promise(route)}{wording.margin(self.result.tolerance)}. {wording.SPARES}"
-        ]
+        )
         if self.misses_promise():
-            lines.append("Warning: a separate run misses the promise, so do not rely on this answer.")
+            yield "Warning: a separate run misses the promise, so do not rely on this answer."
         if self.service and (gap := wording.slipped_gap(route, self.service)):
-            lines.append(f"Buses will leave every {clock(gap)} on average: the fleet can do no better.")
-        return lines
+            yield f"Buses will leave every {clock(gap)} on average: the fleet can do no better."
 
     def _no_answer(self) -> list[str]:
         goal = f"to ensure that {wording.promise(self.route)}"
         if not self.service or not (self.certified or wording.verdict(self.route, self.service) == "broken"):
             return [f"The search ended before it could say how many buses are needed {goal}."]
         cure = (
-            f"More buses cannot help: at {wording.listed(jammed)}, getting on and off alone takes too long."
-            if (jammed := Flows(self.route).jammed)
-            else "To try larger fleets, set buses = [low, high] under [search] in the route file. Holding at more "
+            "To try larger fleets, set buses = [low, high] under [search] in the route file. Holding at more "
             "stops (hold = true) may help where more buses do not."
         )
+        if jammed := Flows(self.route).jammed:
+            cure = f"More buses cannot help: at {wording.listed(jammed)}, getting on and off alone takes too long."
         enough = "is enough" if self.certified else "has been found that is enough"
         return [
             f"No fleet up to {fleet(self.service.buses)} {enough} {goal}.",
             f"The stop that limits it is {self.limiting_stop}. {cure}",
         ]
 
-    def _certificate(self) -> list[str]:
+    def _certificate(self) -> Iterator[str]:
         result, flows = self.result, Flows(self.route)
-        start, fewest = (
-            f"It is certified at {percent(result.confidence or 0)} confidence that",
-            flows.bus_range()[0],
-        )
+        fewest, _ = flows.bus_range()
         shortest, longest = self.searched_headways or flows.headway_range()
         tried = f"at a headway of {clock(shortest)}"
         if shortest < longest:
@@ -147,24 +141,25 @@ class Plan:
         if result.tolerance:
             enough = f"at most {percent(late_limit(self.route) + result.tolerance)} are late"
             fails = f"would leave over {percent(late_limit(self.route) - result.tolerance)} late"
-        if not self.buses:
-            return [f"{start} the largest fleet {fails} {tried}."]
-        if self.buses > fewest:
-            return [f"{start} {enough}, and that {fleet(self.buses - 1)} {fails} {tried}."]
-        return [f"{start} {enough}."] + [f"The search began at {fleet(fewest)}; fewer were not tried."] * (
-            fewest > 1
-        )
+        claim = enough if self.buses else f"the largest fleet {fails} {tried}"
+        if self.buses and self.buses > fewest:
+            claim += f", and that {fleet(self.buses - 1)} {fails} {tried}"
+        yield f"It is certified at {percent(result.confidence or 0)} confidence that {claim}."
+        if fewest > 1 and self.buses == fewest:
+            yield f"The search began at {fleet(fewest)}; fewer were not tried."
 
-    def _doubt(self) -> list[str]:
+    def _doubt(self) -> Iterator[str]:
         result, shown = self.result, shown_to_work(self.result)
-        lines = [f"This is not certified: {wording.ENDINGS[result.status]}."]
+        line = f"This is not certified: {wording.ENDINGS[result.status]}."
         if result.open_range and result.bounds:
             first, last = result.open_range
             needed = (f"{first} to {last}" if first < last else f"{first}") + ("" if shown else ", or more")
-            lines[0] += f" At {percent(result.confidence or 0)} confidence the fleet needed is {needed}."
+            line += f" At {percent(result.confidence or 0)} confidence the fleet needed is {needed}."
+        yield line
         if shown and shown[0].b != self.buses:
-            lines.append(f"The safe choice is {fleet(shown[0].b)} at a headway of {clock(shown[0].u)}.")
-        return lines + [wording.SETTLE] * (result.status == "budget")
+            yield f"The safe choice is {fleet(shown[0].b)} at a headway of {clock(shown[0].u)}."
+        if result.status == "budget":
+            yield wording.SETTLE
 
 
 def shown_to_work(result: Result) -> list[Bound]:

@@ -44,10 +44,8 @@ def write_report(plan: Plan | day.DayPlan, path: str | os.PathLike[str], *, rng:
             if any(running := [part.today_buses for part in parts]):
                 series["today"] = running
             content["day_figure"] = _embedded(plots.day(route, series))
-    pages = jinja2.Environment(
-        loader=jinja2.PackageLoader("fleetopt", "planning"), autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    text = pages.get_template("report.html").render(
+    page = Path(__file__).with_suffix(".html").read_text("utf-8")
+    text = jinja2.Template(page, autoescape=True, undefined=jinja2.StrictUndefined).render(
         content,
         plan=plan,
         peak=peak,

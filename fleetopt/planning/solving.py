@@ -70,16 +70,16 @@ def _solve_steady(
     # Drawn, not spawned: spawning changes the caller's SeedSequence, and ignores a Generator's state.
     solving, checking = map(generator, generator(rng).integers(2**63, size=2).tolist())
     result = solve(problem, method, tolerance=tolerance, rng=solving, **terms)
-    buses, headway, shown = result.b, result.u, shown_to_work(result)
+    buses, headway, longest, shown = result.b, result.u, None, shown_to_work(result)
     if shown and (play_safe or shown[0].b == buses):
         buses, headway = shown[0].b, shown[0].u
-    headways = [bound.u for bound in shown if bound.b == buses]
-    if headways and buses == result.b:  # the solver's own result should offer the same headway
-        around = result.feasible_controls
-        if not (around and around[0] <= headway <= around[1]):
-            around = headway, headway
-        result = replace(result, u=headway, feasible_controls=around)
-        result = replace(result, message=wording.message(result, problem, result.observations))
+        longest = max(bound.u for bound in shown if bound.b == buses)
+        if buses == result.b:  # the solver's own result should offer the same headway
+            around = result.feasible_controls
+            if not (around and around[0] <= headway <= around[1]):
+                around = headway, headway
+            result = replace(result, u=headway, feasible_controls=around)
+            result = replace(result, message=wording.message(result, problem, result.observations))
     service = modelled = None
     if result.status != "interrupted":
         if buses:
@@ -96,7 +96,7 @@ def _solve_steady(
         service=service,
         limiting_stop=_limiting_stop(route, service) if service and service.late_share else None,
         result=result,
-        longest_headway_minutes=max(headways, default=None),
+        longest_headway_minutes=longest,
         today=modelled,
         searched_headways=problem.control,
     )
@@ -119,9 +119,9 @@ def _solve_day(
     parts = [PeriodPlan(period, route.during(period), None) for period in route.periods]
     busy = [index for index, part in enumerate(parts) if part.status == "unsolved"]
     seeds = generator(rng).integers(2**63, size=len(parts)).tolist()
-    # Bonferroni's bound. A callback keeps each search from showing a bar of its own.
+    # By Bonferroni's bound, the periods' claims then hold together.
     terms["confidence"] = 1 - (1 - checks.between("confidence", confidence, 0, 1)) / len(busy)
-    terms["callback"] = lambda _: None
+    terms["progress"] = False  # the day has one bar for all
     stretch = math.isqrt(len(busy))
 
     def work(task: tuple[int, int | None]) -> Plan:
@@ -133,13 +133,13 @@ def _solve_day(
 
     try:
         with (
-            Workers(jobs if len(busy) > 1 else 1, None, singly=True) as workers,
+            Workers(jobs if len(busy) > 1 else 1, singly=True) as workers,
             progress.bar(None, total=len(busy), unit="period") as bar,
             suppress(StopIteration),
         ):
             for turn in range(stretch):
-                before = [None, *(parts[index].buses for index in busy)]
-                tasks = list(zip(busy, before, strict=False))[turn::stretch]
+                # Each takes the fleet of the period before it. In the first round there is none yet.
+                tasks = [(busy[n], parts[busy[n - 1]].buses) for n in range(turn, len(busy), stretch)]
                 for (index, _), plan in workers.map(work, tasks):
                     parts[index] = replace(parts[index], plan=plan)
                     bar.update()

@@ -1,7 +1,7 @@
 """Plans and services in a planner's words."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from tabulate import tabulate
@@ -154,17 +154,12 @@ def late_sentence(route: Route, service: Service) -> str:
     )
 
 
-def warnings(service: Service) -> list[str]:
+def warnings(service: Service) -> Iterator[str]:
     """Whether a run was overloaded, or too short."""
-    lines = []
-    if service.overloaded:
-        names = listed([stop.name for stop in service.stops if stop.overloaded])
-        lines.append(f"Overloaded: {names}. Passengers come faster than seats do, so the queue never clears.")
+    if jammed := [stop.name for stop in service.stops if stop.overloaded]:
+        yield f"Overloaded: {listed(jammed)}. Passengers come faster than seats do, so the queue never clears."
     if not service.settled:
-        lines.append(
-            f"After {service.loops:,} loops the run has not settled; a longer one may read differently."
-        )
-    return lines
+        yield f"After {service.loops:,} loops the run has not settled; a longer one may read differently."
 
 
 def wait(minutes: float | None) -> str:
