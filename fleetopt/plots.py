@@ -1,10 +1,14 @@
 """The one figure style, and the figures that the report and the book share."""
 
+import base64
+import io
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from cycler import cycler
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -40,6 +44,15 @@ def figure(columns: int = 1, rows: int = 1, height: float = 3.8, **shared: Any) 
     """A figure as wide as the page, and its axes."""
     canvas = Figure(figsize=(7.2, height), layout="constrained")
     return canvas, canvas.subplots(rows, columns, **shared)
+
+
+def embedded(canvas: Figure) -> str:
+    """A figure as the source of an HTML image: an SVG that keeps its text, and is the same on every run."""
+    buffer = io.BytesIO()
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "fleetopt"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # the browser's fonts draw the text
+        canvas.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
 def series(index: int) -> dict[str, Any]:

@@ -6,7 +6,8 @@ from dataclasses import asdict
 
 from fleetopt import load_route, simulate_route
 from fleetopt.bus.route import Route, hourly_passengers
-from fleetopt.planning import advice, whatif, wording
+from fleetopt.cli import whatif
+from fleetopt.planning import advice, wording
 from fleetopt.running.progress import bar
 from fleetopt.sampling import generator
 
@@ -22,7 +23,15 @@ def run(arguments: Namespace) -> None:
     if arguments.json:
         print(json.dumps(asdict(service) | {"notes": remarks}, indent=2))
     else:
-        sentences = wording.service_sentences(route, service) + wording.timetable_sentences(route) + remarks
+        sentences = [
+            wording.late_sentence(route, service),
+            f"The promise that {wording.promise(route)} is {wording.verdict(route, service)}.",
+            f"The mean wait is {wording.wait(service.mean_wait_minutes)}, "
+            f"and the mean loop takes {wording.clock(service.mean_loop_minutes)}.",
+            *wording.warnings(service),
+            *wording.timetable_sentences(route),
+            *remarks,
+        ]
         print(*sentences, "", wording.aligned(wording.stop_rows(service)), sep="\n")
 
 

@@ -1,6 +1,5 @@
 """`fleetopt solve`."""
 
-import json
 import os
 import signal
 import sys
@@ -9,11 +8,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import fleetopt
-from fleetopt.planning import day, export, whatif, wording
-from fleetopt.planning.plan import Plan
+from fleetopt.cli import records, whatif
+from fleetopt.planning import day
 from fleetopt.running import progress
 
 
@@ -37,44 +35,14 @@ def run(arguments: Namespace) -> bool:
         if hardest and finished:
             remarks += whatif.size_sentences(hardest, written.capacity, arguments.seed)
     plan = replace(plan, remarks=tuple(remarks))
-    record = (_record(plan) if isinstance(plan, Plan) else _day_record(plan)) | {"message": str(plan)}
-    print(json.dumps(record, indent=2, default=vars) if arguments.json else plan, flush=True)
+    print(records.to_json(plan) if arguments.json else plan, flush=True)
     for flag, path in files.items() if finished else ():
         if flag == "csv":
-            export.write_csv(plan, path)
+            records.write_csv(plan, path)
         else:
             fleetopt.write_report(plan, path, rng=arguments.seed)
         print(f"Wrote {path}", file=sys.stderr)
     return not finished
-
-
-def _record(plan: Plan) -> dict[str, Any]:
-    result = plan.result
-    return {
-        "buses": plan.buses,
-        "headway_minutes": plan.headway_minutes,
-        "longest_headway_minutes": plan.longest_headway_minutes,
-        "certified": plan.certified,
-        "guarantee": result.guarantee,
-        "tolerance": result.tolerance,
-        "confidence": result.confidence,
-        "open_buses": result.open_range,
-        "feasible_headways_minutes": result.feasible_controls,
-        "searched_headways_minutes": plan.searched_headways,
-        "resolution_minutes": result.resolution,
-        "observations": result.observations,
-        "limiting_stop": plan.limiting_stop,
-        "service": plan.service,
-        "timetable": plan.route.timetable,
-        "today": plan.today,
-        "notes": wording.guarantee_sentences(result),
-    }
-
-
-def _day_record(plan: day.DayPlan) -> dict[str, Any]:
-    names = ("buses", "certified", "confidence", "bus_hours", "today_bus_hours")
-    periods = [(_record(part.plan) if part.plan else {}) | part.record() for part in plan.periods]
-    return {name: getattr(plan, name) for name in names} | {"periods": periods}
 
 
 def _check_paths(files: dict[str, Path], route: Path) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from fleetopt.bus.route import Period, Route, hourly_passengers
 from fleetopt.planning import advice, wording
@@ -71,23 +70,6 @@ class PeriodPlan:
     def today_buses(self) -> int | None:
         """Today's fleet. A period with no passengers that states none is taken to run none."""
         return self.route.today.buses or (0 if self.buses == 0 else None)
-
-    def record(self) -> dict[str, Any]:
-        """The period's figures, as they stand in the CSV and the JSON."""
-        return {
-            "from": self.period.start,
-            "to": self.period.end,
-            "name": self.period.name,
-            "buses": self.buses,
-            "headway_minutes": self.headway_minutes,
-            "certified": self.certified,
-            "late_share": self.late_share,
-            "status": self.status,
-            "passengers_per_hour": round(hourly_passengers(self.route), 6),
-            "today_buses": self.route.today.buses,
-            "today_headway_minutes": self.route.today.headway_minutes,
-            "today_late_share": self.plan and self.plan.today and self.plan.today.late_share,
-        }
 
     def row(self) -> wording.Row:
         """The period as a row of the day's table."""

@@ -1,10 +1,7 @@
 """A plan as one self-contained HTML page."""
 
-import base64
 import datetime
-import io
 import os
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,7 +10,6 @@ from typing import Any
 import jinja2
 import matplotlib
 import numpy as np
-from matplotlib.figure import Figure
 
 from fleetopt import atomic, plots
 from fleetopt.bus.route import MAX_BUSES, Stop, hourly_passengers, late_limit
@@ -37,13 +33,13 @@ def write_report(plan: Plan | day.DayPlan, path: str | os.PathLike[str], *, rng:
     peak = day.peak(parts)
     if not (peak.plan and peak.plan.service):
         raise ValueError("the search was interrupted, so there is no service to report")
-    with matplotlib.rc_context({**plots.STYLE, "svg.fonttype": "none", "svg.hashsalt": "fleetopt"}):
+    with matplotlib.rc_context(plots.STYLE):
         content = _close_up(peak.plan, peak.plan.service, rng)
         if route.periods:
             series = {"this plan": [part.buses for part in parts]}
             if any(running := [part.today_buses for part in parts]):
                 series["today"] = running
-            content["day_figure"] = _embedded(plots.day(route, series))
+            content["day_figure"] = plots.embedded(plots.day(route, series))
     page = Path(__file__).with_suffix(".html").read_text("utf-8")
     text = jinja2.Template(page, autoescape=True, undefined=jinja2.StrictUndefined).render(
         content,
@@ -75,9 +71,9 @@ def _close_up(plan: Plan, service: Service, rng: Seed) -> dict[str, Any]:
         runs[u], drivers[u] = journeys(route, buses, u, min(max(3 * buses, 12), 90), random)
     label = "this plan" if plan.buses else "best found"
     return {
-        "curves_figure": _embedded(plots.headway_curves(route, curves, service, label, close_up=True)),
-        "stops_figure": _embedded(plots.service_by_stop(route, service)),
-        "diagram": _embedded(plots.time_distance(route, buses, runs, drivers)),
+        "curves_figure": plots.embedded(plots.headway_curves(route, curves, service, label, close_up=True)),
+        "stops_figure": plots.embedded(plots.service_by_stop(route, service)),
+        "diagram": plots.embedded(plots.time_distance(route, buses, runs, drivers)),
         "neighbours": best,
     }
 
@@ -111,11 +107,3 @@ def _destinations(stop: Stop) -> str:
     shown = ranked if len(ranked) <= DESTINATIONS else ranked[: DESTINATIONS - 1]
     text = ", ".join(f"{name} ({weight / weights.total():.0%})" for name, weight in shown)
     return text if shown == ranked else f"{text} and {len(ranked) - len(shown)} more"
-
-
-def _embedded(figure: Figure) -> str:
-    buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # the browser's fonts draw the text
-        figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -167,17 +167,6 @@ def wait(minutes: float | None) -> str:
     return "unbounded" if minutes is None else clock(minutes)
 
 
-def service_sentences(route: Route, service: Service) -> list[str]:
-    """What `fleetopt simulate` says of one run."""
-    return [
-        late_sentence(route, service),
-        f"The promise that {promise(route)} is {verdict(route, service)}.",
-        f"The mean wait is {wait(service.mean_wait_minutes)}, "
-        f"and the mean loop takes {clock(service.mean_loop_minutes)}.",
-        *warnings(service),
-    ]
-
-
 def timetable_sentences(route: Route) -> list[str]:
     """The timetable as a sentence, if there is one."""
     today = route.today

@@ -12,8 +12,8 @@ import pytest
 
 import fleetopt
 from fleetopt.bus.files import example_text
-from fleetopt.cli import main
-from fleetopt.planning import advice, effort, guidance, solving, whatif
+from fleetopt.cli import main, whatif
+from fleetopt.planning import advice, effort, guidance, solving
 from fleetopt.planning.plan import shown_to_work
 from fleetopt.result import Bound
 
@@ -141,6 +141,16 @@ def test_the_roundest_headway_shown_to_work_is_offered(day):
     assert [offered(236, 240, 270), offered(236, 255, 270), offered(236, 232)] == pytest.approx(
         [240, 270, 232]
     )
+
+
+def test_the_solvers_result_offers_the_plans_headway(day, monkeypatch):
+    bounds = (Bound(4, 4.0, 0.01, -1, 0.04, 1), Bound(4, 4.9, 0.02, -1, 0.04, 1))
+    found = replace(day.periods[0].plan.result, u=4.9, feasible_controls=(4.9, 4.9), bounds=bounds)
+    monkeypatch.setattr(solving, "solve", lambda *_, **terms: found)
+    plan = fleetopt.solve_route(day.periods[0].route, rng=0)
+    assert (plan.headway_minutes, plan.longest_headway_minutes) == (4, 4.9)
+    assert (plan.result.u, plan.result.feasible_controls) == (4, (4, 4))
+    assert "at u = 4," in plan.result.message
 
 
 def test_the_command_writes_json_a_table_and_a_report(path, tmp_path, capsys, monkeypatch):

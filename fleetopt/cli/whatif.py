@@ -1,4 +1,4 @@
-"""A route with other demand or other buses than its file gives."""
+"""`--demand` and `--capacity`: a route with other demand or other buses than its file gives."""
 
 from fleetopt import checks
 from fleetopt.bus.route import Route
