@@ -30,7 +30,7 @@ OTHER_FORMATS = {  # how their files begin
 UNCOMPUTED = "a formula with no saved value; open the workbook in a spreadsheet and save it"
 
 Cells = list[list[Any]]  # clean text, "" for a blank; or a workbook's number, date, time or length of time
-Promise = Callable[[Cells], int]  # scores a table's first rows, 0 if they hold nothing of use
+Test = Callable[[Cells], bool]  # whether a table's first rows hold something of use
 
 
 class Grid(NamedTuple):
@@ -41,8 +41,8 @@ class Grid(NamedTuple):
     sheet: str = ""
 
 
-def read_cells(path: Path, promise: Promise) -> Grid:
-    """Of the sheet, or with the separator, that has the most `promise`."""
+def read_cells(path: Path, usable: Test) -> Grid:
+    """Of the sheet, or with the separator, that is `usable`."""
     with open(path, "rb") as file:
         data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
@@ -54,7 +54,7 @@ def read_cells(path: Path, promise: Promise) -> Grid:
             raise ValueError(f"it is {kind}; save the table as .xlsx or CSV")
     if data.startswith(b"PK\3\4"):
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which are not read
-            return _workbook(io.BytesIO(data), promise)
+            return _workbook(io.BytesIO(data), usable)
     refuse("sheet", "a workbook, and this is a text file")
     lines = io.StringIO(_decode(data)).readlines()
     if len(lines) > MAX_ROWS:
@@ -62,7 +62,7 @@ def read_cells(path: Path, promise: Promise) -> Grid:
     if any(len(line) > MAX_LINE for line in lines):
         raise ValueError(f"it has a line of over {MAX_LINE:,} characters, which is the limit")
     head = lines[:HEAD_ROWS]
-    mark = max(",;\t|", key=lambda mark: (promise(_split(head, mark)[0]), "".join(head).count(mark)))
+    mark = max(",;\t|", key=lambda mark: (usable(_split(head, mark)[0]), "".join(head).count(mark)))
     rows, unclosed = _split(lines, mark)
     if unclosed:
         raise ValueError(f'line {unclosed} opens a quote (") that it does not close, or is not text')
@@ -96,14 +96,14 @@ def _split(lines: list[str], mark: str) -> tuple[Cells, int]:
     rows, tidy, line = [], lru_cache(clean), 1
     with suppress(csv.Error):
         for row in reader:
-            if reader.line_num > line and any("\n" in cell and cell.count(mark) > 2 for cell in row):
+            if any("\n" in cell and cell.count(mark) > 2 for cell in row):
                 break
             rows.append(list(map(tidy, row)))
             line = reader.line_num + 1
     return rows, line if line <= len(lines) else 0
 
 
-def _workbook(file: io.BytesIO, promise: Promise) -> Grid:
+def _workbook(file: io.BytesIO, usable: Test) -> Grid:
     openpyxl = extra("openpyxl", "a workbook")
     with _damage():
         archive = zipfile.ZipFile(file)
@@ -119,15 +119,15 @@ def _workbook(file: io.BytesIO, promise: Promise) -> Grid:
         book, formulas = (
             openpyxl.load_workbook(file, read_only=True, data_only=only) for only in (True, False)
         )
-        names = [sheet.title for sheet in book if sheet.sheet_state == "visible"]
+        found = names = [sheet.title for sheet in book if sheet.sheet_state == "visible"]
         if asked.sheet is not None:
             found = [asked.sheet] if asked.sheet in book else sorted(pick(asked.sheet, book.sheetnames))
-        else:
-            heads = {
-                name: [list(map(_value, row)) for row in islice(_rows(book[name]), HEAD_ROWS)]
+        elif len(names) > 1:
+            found = [
+                name
                 for name in names
-            }
-            found = [name for name in names if len(names) == 1 or promise(heads[name])]
+                if usable([list(map(_value, row)) for row in islice(_rows(book[name]), HEAD_ROWS)])
+            ]
     if len(found) != 1:
         cause = "several sheets hold counts" if found else "no sheet has columns of stops and ons"
         cause = cause if asked.sheet is None else f"it has no sheet {quoted(asked.sheet)}"
@@ -142,13 +142,13 @@ def _workbook(file: io.BytesIO, promise: Promise) -> Grid:
     if size > MAX_CELLS:
         raise ValueError(f"sheet {quoted(name)} is over the limit of {MAX_CELLS:,} cells; save it as CSV")
     saved = {cell.value for *_, cell in results} - {None}
-    unworked = lazy and saved == {0}  # XlsxWriter saves every result as 0
-    if 0 in saved and (lazy or saved == {0}) and not unworked:
+    signs = [lazy, saved == {0}]  # of XlsxWriter, which saves every result as 0; one alone leaves a doubt
+    if 0 in saved and sum(signs) == 1:
         note(
             "Check the formulas: those with the result 0 may never have been worked out. Recalculate the workbook."
         )
     for row, k, cell in results:
-        if unworked or (cell.value is None and cell.data_type == "n"):
+        if all(signs) or (cell.value is None and cell.data_type == "n"):
             row[k] = UNCOMPUTED
     return Grid(rows, sheet=name)
 

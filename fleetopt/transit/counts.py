@@ -68,15 +68,13 @@ class Counts(Rows):
     def __init__(self, rows: Iterable[Row], header: list[str], headings: dict[str, str]) -> None:
         super().__init__(rows)
         self.header, self.headings = header, headings
-        self.held, self.left_out = total(self), dict[str, float]()
+        self.held, self.left_out = total(self), Counter[str]()
         # Whether the small hours have their own date, and not that of the service day before.
         self.by_calendar = "service" not in headings.get("date", "service").lower()
 
     def keep(self, wanted: Callable[[Row], object], otherwise: str) -> None:
         """Drop the other rows, and enter their boardings under a reason."""
-        self.left_out[otherwise] = self.left_out.get(otherwise, 0) + total(
-            row for row in self if not wanted(row)
-        )
+        self.left_out[otherwise] += total(row for row in self if not wanted(row))
         self[:] = filter(wanted, self)
 
     def balance(self) -> str:

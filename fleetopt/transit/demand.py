@@ -9,12 +9,9 @@ from fleetopt.transit.request import asked, note
 from fleetopt.transit.text import figure
 
 TOLERANCE = 1e-9  # of the fit, as a share of all passengers
-MAX_SWEEPS = (
-    5_000  # most fits take under 100; with a nearly empty bus they creep, and are by then within 0.1%
-)
+MAX_SWEEPS = 5_000  # most fits take under 100; with a nearly empty bus they creep, but are then within 0.1%
 WORTH_A_NOTE = 0.001  # a smaller share of the passengers is rounding
 UNLIKELY = 1e-6  # a ride back to where it began, or against the rules, is fitted only if the counts force it
-ANY_LATER = "ASSUMED: any later stop alike"
 
 
 def scaled(rides: Array, totals: Array | float) -> Array:
@@ -25,7 +22,7 @@ def scaled(rides: Array, totals: Array | float) -> Array:
 
 def spread_evenly(line: Line) -> None:
     """Equal boardings at each call that takes passengers to a later one."""
-    ons = np.concatenate([(_seed(way.calls, True) == 1).any(axis=1) for way in line.directions])
+    ons = np.array([1 in rides for way in line.directions for rides in _seed(way.calls)])
     ons &= given(line.calls, "boards")
     if not ons.any():
         raise ValueError(
@@ -35,7 +32,7 @@ def spread_evenly(line: Line) -> None:
         f"With no counts, the {figure(asked.passengers_per_hour)} passengers an hour are assumed to board evenly "
         "along the line, and to ride to any later stop alike."
     )
-    asked.comments.update(passengers_per_hour="ASSUMED: an even share", destinations=ANY_LATER)
+    asked.comments["passengers_per_hour"] = "ASSUMED: an even share"
     ons = ons * asked.passengers_per_hour / ons.sum()
     line.periods = [Period(asked.window, ons=ons)]
     fit_rides(line, ons, 0 * ons)
@@ -72,8 +69,8 @@ def fit_rides(line: Line, all_ons: Array, all_offs: Array) -> None:
                     "Where no offs are counted, every later stop that lets riders off is taken as an equally likely "
                     "destination. If a column holds them, give --column offs=HEADING."
                 )
-            asked.comments["destinations"] = ANY_LATER
-            found = scaled(_seed(calls, True), ons)
+            asked.comments["destinations"] = "ASSUMED: any later stop alike"
+            found = scaled(_seed(calls), ons)
         stations = given(calls, "station")
         np.add.at(line.rides, np.ix_(stations, stations), found)
     if not line.rides.any():
@@ -101,8 +98,8 @@ def _fit(seed: Array, ons: Array, offs: Array) -> Array:
 
     The bus begins and ends empty, and offs that nobody on board could make are put off until later.
     """
-    boarded, rides = np.cumsum(ons) - ons, seed.copy()
-    alighted = np.minimum(np.cumsum(offs), boarded)
+    boarded, rides = ons.cumsum() - ons, seed.copy()
+    alighted = offs.cumsum().clip(max=boarded)
     offs = np.diff(alighted, prepend=0).clip(0)
     # Ruling out rides past an empty bus changes nothing in the limit, which the fit would otherwise near slowly.
     for stop in np.flatnonzero(boarded - alighted <= TOLERANCE * ons.sum()):
@@ -114,11 +111,11 @@ def _fit(seed: Array, ons: Array, offs: Array) -> Array:
     return rides + scaled(seed, ons * ~rides.any(axis=1))
 
 
-def _seed(calls: list[Call], by_the_rules: bool = False) -> Array:
-    """Equal rides to every later stop. Counted offs show where riders do get off; without them the feed's rules do."""
+def _seed(calls: list[Call]) -> Array:
+    """Equal rides to every later stop that lets riders off. Fitting to counted offs undoes the feed's rules."""
 
     def weight(start: Call, end: Call) -> float:
-        unlikely = start.place == end.place or (by_the_rules and not end.alights)
-        return 0 if start.station == end.station else UNLIKELY if unlikely else 1
+        objections = (start.place == end.place) + (not end.alights)
+        return 0 if start.station == end.station else UNLIKELY**objections
 
-    return np.triu([[weight(start, end) for end in calls] for start in calls], 1)
+    return np.triu([[weight(start, end) for end in calls] for start in calls])

@@ -7,7 +7,7 @@ import numpy as np
 from fleetopt.problem import Array
 from fleetopt.transit import blocks, demand, joining, matching, ride, selecting, sheet, table
 from fleetopt.transit.archive import is_archive
-from fleetopt.transit.cells import HEAD_ROWS, Cells, read_cells
+from fleetopt.transit.cells import HEAD_ROWS, read_cells
 from fleetopt.transit.columns import find_header
 from fleetopt.transit.counts import RUN, Counts
 from fleetopt.transit.feed import NAMES
@@ -56,18 +56,12 @@ def _read(path: Path, timetable: Timetable | None) -> Counts:
         trips = timetable.feed.trips
         return ride.read_ride(path, trips.trip_id[~trips.route_id.isin(timetable.routes.route_id)])
 
-    def promise(rows: Cells) -> int:
-        header = find_header(rows)
-        return len(header.candidates) if header.usable else any(blocks.find_blocks(rows[:HEAD_ROWS]))
-
-    grid = read_cells(path, promise)
+    grid = read_cells(path, lambda rows: find_header(rows).usable or any(blocks.find_blocks(rows)))
     header = find_header(grid.rows)
     try:
-        return (
-            blocks.read_blocks(grid)
-            if promise(grid.rows) and not header.usable
-            else table.read_table(grid, header)
-        )
+        if not header.usable and any(blocks.find_blocks(grid.rows[:HEAD_ROWS])):
+            return blocks.read_blocks(grid)
+        return table.read_table(grid, header)
     except ValueError as error:
         raise ValueError(f"sheet {quoted(grid.sheet)}: {error}" if grid.sheet else error) from None
 

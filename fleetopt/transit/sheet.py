@@ -42,7 +42,7 @@ def sheet_line(name: str, counts: Counts, periods: list[Period]) -> Line:
     for way in ways:
         _check(way, counts)
     visits, legs = list(chain(*ways)), [visit for way in ways for visit in way[1:]]
-    first, last = visits[0], visits[-1]
+    first, *_, last = visits
     closed = first.place == last.place
     if column := counts.headings.get("minutes"):
         own = _set_legs(ways, column)
@@ -128,8 +128,8 @@ def _check(visits: Rows, counts: Counts) -> None:
 def _set_legs(ways: list[Rows], name: str) -> float:
     """Set each visit's travel, and return the minutes from the last stop to the first if the sheet has them."""
     said = re.search(KINDS, heading(name))
-    kind = "next" if all(way[0].minutes and not way[-1].minutes for way in ways) else "previous"
-    kind, minutes = (said and said.lastgroup) or kind, []
+    shown = "next" if all(way[0].minutes and not way[-1].minutes for way in ways) else "previous"
+    kind, minutes = said.lastgroup if said else shown, []
     for way in ways:
         for row in way[:-1] if kind == "next" else way[1:]:
             if row.minutes is None:

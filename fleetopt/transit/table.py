@@ -86,7 +86,7 @@ def _stops(body: Rows, headings: dict[str, str], numbers: Numbers) -> Rows:
     rows: Rows = []
     totals, remarks, section, spellings = {}, [], "", dict[Any, Any]()
     last = max((row.number for row in body if _has_numbers(row)), default=0)
-    labels = [role for role in LABELS if role in headings]
+    labels = LABELS.keys() & headings
     for row in body:
         stop, alone = str(row.stop) or str(row.id), sum(map(bool, row.cells)) == 1
         label = stop or next((cell for cell in row.cells if cell and not readings(cell)), "")
@@ -109,7 +109,7 @@ def _stops(body: Rows, headings: dict[str, str], numbers: Numbers) -> Rows:
             suspect = (
                 not stop or re.search(rf"\b{TOTAL}\b", words(label)) or (row.number == last and len(rows) > 2)
             )
-            if suspect and _is_total(row, rows[-ROWS_ABOVE:]):
+            if suspect and row.ons and _is_total(row, rows[-ROWS_ABOVE:]):
                 totals[row.number] = row.ons
             elif stop:
                 rows.append(row)
@@ -169,8 +169,11 @@ def _value(role: str, cell: Any, name: str, numbers: Numbers) -> object:
 
 def _is_total(row: Row, above: Rows) -> bool:
     """Whether a row adds up those above it, or those of its direction and period."""
-    roles = [role for role in ("ons", "offs", "minutes") if getattr(row, role) is not None]
-    return bool(row.ons) and any(
-        all(math.isclose(getattr(row, role), total(part, role), rel_tol=ROUNDING) for role in roles)
+    return any(
+        all(
+            math.isclose(value, total(part, role), rel_tol=ROUNDING)
+            for role in ("ons", "offs", "minutes")
+            if (value := getattr(row, role)) is not None
+        )
         for part in (above, groups(above, "direction period")[row.direction, row.period])
     )

@@ -255,3 +255,51 @@ def test_a_bad_cell_of_a_block_is_named(tmp_path):
     (path := tmp_path / "blocks.csv").write_text(",Ons\nStop,07:25,08:25\nMill,3,few\nDock,0,0")
     with pytest.raises(fleetopt.RouteError, match="cell C3: must be a number"):
         fleetopt.import_route(path, round_trip_minutes=30, hours=2)
+
+
+def test_a_bad_cell_of_another_days_block_is_only_noted(tmp_path):
+    days = (
+        f"2026-03-{day},\n,Ons\nStop,07:25,08:25\nMill,3,{n}\nDock,0,0\n" for day, n in [(10, 5), (11, "few")]
+    )
+    (path := tmp_path / "blocks.csv").write_text("".join(days))
+    imported = fleetopt.import_route(path, round_trip_minutes=30, date="2026-03-10", hours=2)
+    assert ons(imported.route) == [4, 0]
+    assert "Cell C9, of 2026-03-11, is no number" in said(imported)
+
+
+def test_two_labels_for_the_halves_of_a_loop(counted):
+    loop = trips("ABCDA", [0, 3, 10, 14, 25], [420, 450])
+    halves = [("out", "A", 30, 0), ("out", "B", 10, 10), ("in", "C", 20, 20), ("in", "D", 0, 30)]
+    assert ons(counted(table(*PLAIN, halves), loop, hours=1).route) == [30, 10, 20, 0]
+    with pytest.raises(fleetopt.RouteError, match=r"runs in 1 direction.*--where"):
+        counted(table(*PLAIN), loop)
+
+
+def test_one_label_for_the_whole_round_trip(tmp_path):
+    runs = trips("ABFC", [0, 3, 5, 10], [420, 450], 0) + trips("CDEA", [0, 5, 10, 15], [435, 465], 1)
+    stops = ["stop_id,stop_name", *(f"{stop},Stop {stop}" for stop in "ABCDEF")]
+    (path := tmp_path / "counts.csv").write_text("direction,stop_id,ons\nall,B,10\n,F,5\n,D,30\n,E,40")
+    route = load(write(tmp_path, tables(runs, stops=stops)), ridership=path, hours=1).route
+    assert ons(route) == [0, 10, 5, 0, 30, 40]
+
+
+def test_nearest_needs_rows_in_the_order_of_travel(counted):
+    rows = [
+        ("out", "C", 20, 70),
+        ("out", "Mill", 60, 20),
+        ("out", "A", 100, 0),
+        ("out", "D", 0, 90),
+        *ROWS[4:],
+    ]
+    with pytest.raises(fleetopt.RouteError, match="order of travel"):
+        counted(table(*PLAIN, rows), unmatched="nearest")
+
+
+def test_counted_offs_outweigh_the_feeds_rules(tmp_path):
+    files = tables()
+    head, *calls = files["stop_times"].splitlines()
+    rules = [f"{head},drop_off_type", *(f"{call},{int(',C,' in call)}" for call in calls)]
+    (path := tmp_path / "counts.csv").write_text("\n".join(table(*PLAIN)))
+    imported = load(write(tmp_path, tables(stop_times=rules)), ridership=path)
+    assert offs(imported.route) == approx(OFFS, rel=1e-3)
+    assert "lets nobody on or off there: Castle" in said(imported)

@@ -316,3 +316,53 @@ def test_a_workbooks_cells_keep_their_types(tmp_path):
         [0, 4.5, 4.5],
         [1.125] * 2,
     )
+
+
+@pytest.mark.parametrize(
+    ("text", "keywords", "message"),
+    [
+        (with_minutes("Minutes from start", 0, 5, 4, 9), {}, "row 4.*cannot fall"),
+        (with_minutes("Minutes", 0, 0, 0, 0), {}, "gives no leg any time"),
+        (with_column("Direction", "a", "b", "c"), {}, "one or two directions"),
+        (with_column("Day type", "Monday", "Friday"), {}, 'counts the days.*--where "Day type=Monday"'),
+        (with_column("Period", "AM"), {"period": "PM"}, 'no --period "PM"'),
+        (SHEET, {"columns": {"ons": "Offs", "offs": "Offs"}}, "cannot hold both"),
+        (SHEET, {"return_minutes": 5}, "already gives the way back"),
+        (GERMAN, {"decimal": "point"}, "not a number with the --decimal given"),
+        ("Stop,Ons\nA,5\nB,0", {"round_trip_minutes": 9, "return_minutes": 9}, "must be more than"),
+        ("Stop,Time,Ons\nA,soon,5\nB,,0", {"round_trip_minutes": 9}, "row 2.*a time of day"),
+    ],
+    ids=lambda value: f"{value!s:.30}",
+)
+def test_sheets_and_flags_that_cannot_be_right(text, keywords, message, read):
+    with pytest.raises(fleetopt.RouteError, match=message):
+        read(text, **keywords)
+
+
+def test_the_better_of_two_columns_is_read(read):
+    rows = (f"{k},1,{row},9\n" for k, row in enumerate(BODY.splitlines()))
+    check(read("Stop,Ons per trip,Stop name,Minutes,Ons,Offs,Ons and offs\n" + "".join(rows)).route)
+
+
+def test_a_period_has_its_own_minutes(read):
+    rows = "07:00-08:00,A,0,9,0\n,B,6,0,9\n08:00-09:00,A,0,9,0\n,B,2,0,9"
+    periods = read(f"Period,{HEAD}{rows}", by_period=True).route.periods
+    assert [period.travel for period in periods] == [1.5, 0.5]
+
+
+def test_a_hidden_sheet_is_passed_over(book, tmp_path):
+    book.copy_worksheet(book["May"]).sheet_state = "hidden"
+    book.save(path := tmp_path / "stops.xlsx")
+    check(fleetopt.import_route(path).route)
+
+
+def test_formulas_of_which_only_some_were_saved_as_0(book, tmp_path):
+    book["May"]["D6"] = "=1-1"
+    book.save(tmp_path / "made.xlsx")
+    with zipfile.ZipFile(tmp_path / "made.xlsx") as made, zipfile.ZipFile(tmp_path / "s.xlsx", "w") as saved:
+        for name in made.namelist():
+            first = re.sub(rb"<v ?/>|<v></v>", b"<v>0</v>", made.read(name), count=1)
+            saved.writestr(name, re.sub(rb"<v ?/>|<v></v>", b"<v>16.5</v>", first))
+    imported = fleetopt.import_route(tmp_path / "s.xlsx")
+    check(imported.route)
+    assert "Check the formulas" in said(imported)
