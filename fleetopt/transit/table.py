@@ -106,9 +106,9 @@ def _stops(body: Rows, headings: dict[str, str], numbers: Numbers) -> Rows:
                 if (value := getattr(row, role)) in ("", None):
                     value = getattr(above, role)
                 setattr(row, role, spellings.setdefault((role, LABELS[role](value)), value))
-            suspect = (
-                not stop or re.search(rf"\b{TOTAL}\b", words(label)) or (row.number == last and len(rows) > 2)
-            )
+            # The last row may be a total by another name, but not by that of a stop above.
+            closing = row.number == last and len(rows) > 2 and row.place not in groups(rows, "place")
+            suspect = closing or not stop or re.search(rf"\b{TOTAL}\b", words(label))
             if suspect and row.ons and _is_total(row, rows[-ROWS_ABOVE:]):
                 totals[row.number] = row.ons
             elif stop:

@@ -366,3 +366,9 @@ def test_formulas_of_which_only_some_were_saved_as_0(book, tmp_path):
     imported = fleetopt.import_route(tmp_path / "s.xlsx")
     check(imported.route)
     assert "Check the formulas" in said(imported)
+
+
+def test_a_last_stop_whose_ons_happen_to_add_up_is_no_total(read):
+    rows = "07:00,A,5\n07:00,B,5\n07:00,C,0\n07:30,A,10\n07:30,B,20"
+    imported = read(f"Time,Stop,Ons\n{rows}", round_trip_minutes=20, start="7:00", end="8:00")
+    assert ons(imported.route) == [15, 25, 0]
