@@ -93,13 +93,13 @@ def _by_trip(runs: Rows, window: Window, joined: bool) -> Weights:
         planned = given(starting(window, way[0].direction.runs), "pattern") if joined else []
         apart, days = set(planned) <= set(given(_full(way), "pattern")), kinds(way, "date")
         for part in parts(way, "pattern") if apart else [way]:
-            trips, sample = planned.count(part[0].pattern) if apart else len(planned), Weights()
-            more = 0.0
+            trips: float = planned.count(part[0].pattern) if apart else len(planned)
+            sample = Weights()
             for trip in parts(part, "trip time"):
                 full, added = _full(trip), trip[0].status == "added"
                 ran = len(full) / days if added else 1 - given(trip, "status").count("cancelled") / days
-                more += ran - (not added)
+                trips += ran - (not added)
                 sample |= {run: ran / len(full) for run in full}
-            scale = (max(trips + more, 0) / window.hours if joined else 1) / (sum(sample.values()) or 1)
+            scale = (max(trips, 0) / window.hours if joined else 1) / (sum(sample.values()) or 1)
             found |= {run: scale * weight for run, weight in sample.items()}
     return found

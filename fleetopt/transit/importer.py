@@ -49,9 +49,8 @@ def describe_feed(feed: File, date: datetime.date | str | None = None) -> str:
     ImportError
         Without the extra ``transit``.
     """
-    with _about(None):
-        asked.date = checked_date(date)
     with _about(feed):
+        asked.date = checked_date(date)
         return Feed(Path(feed)).describe()
 
 
@@ -155,16 +154,9 @@ def import_route(
     ImportError
         For a feed or a workbook, without the extra ``transit``.
     """
-    with _about(None):
-        begin(**locals())
-        if by_period:
-            refuse("hours passengers_per_hour", "one period; --by-period needs counts with times")
     with _about(source):
-        if is_archive(Path(source)):
-            line = _from_feed(Path(source))
-        else:
-            refuse("ridership passengers_per_hour pattern", "a feed, and this is a sheet")
-            line = passengers(Path(source))
+        begin(**locals())
+        line = _read(Path(source))
         today.describe(line)
         text = writer.route_file(line)
         if len(text.encode()) > MAX_BYTES:
@@ -174,7 +166,10 @@ def import_route(
         return Imported(_parse(text), text, tuple(asked.notes))
 
 
-def _from_feed(path: Path) -> Line:
+def _read(path: Path) -> Line:
+    if not is_archive(path):
+        refuse("ridership passengers_per_hour pattern", "a feed, and this is a sheet")
+        return passengers(path)
     refuse("round_trip_minutes", "a sheet of stops, and this is a feed")
     line = Timetable(Feed(path))
     if bool(asked.ridership) == bool(asked.passengers_per_hour):
@@ -191,16 +186,14 @@ def _from_feed(path: Path) -> Line:
 
 
 @contextmanager
-def _about(file: File | None) -> Iterator[None]:
+def _about(file: File) -> Iterator[None]:
     """Name the file in any error that does not yet name one."""
-    place = "" if file is None else f"{os.fspath(file)}: "
     try:
-        if file is not None:
-            os.stat(file)
+        os.stat(file)
         yield
     except RouteError:
         raise
     except OSError as error:
-        raise RouteError(f"{place}cannot be read: {error.strerror or error}") from None
+        raise RouteError(f"{os.fspath(file)}: cannot be read: {error.strerror or error}") from None
     except ValueError as error:
-        raise RouteError(f"{place}{error}") from None
+        raise RouteError(f"{os.fspath(file)}: {error}") from None

@@ -1,14 +1,13 @@
 """A direction's legs and dwells, from the scheduled times of its trips."""
 
-import math
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from fleetopt.problem import Array
+from fleetopt.transit.groups import given
 from fleetopt.transit.line import Direction
-from fleetopt.transit.patterns import metres
 from fleetopt.transit.request import asked, note
 from fleetopt.transit.text import counted, figure, quoted
 from fleetopt.transit.trips import Trip
@@ -20,7 +19,7 @@ USE_A_SHEET = (
 
 def direction(trips: list[Trip], loop: bool) -> Direction:
     """The medians over trips of one pattern."""
-    pattern, times = trips[0].pattern, np.array([trip.times for trip in trips])
+    pattern, times = trips[0].pattern, np.array(given(trips, "times"))
     if np.isnan(times[:, -1]).all():
         if not loop or asked.return_minutes is None:
             raise ValueError(
@@ -31,8 +30,7 @@ def direction(trips: list[Trip], loop: bool) -> Direction:
         note(f"The last stop is untimed, and reached in {figure(asked.return_minutes)} minutes, as given.")
         times[:, -1] = np.nanmax(times[:, :, 1:], axis=1) + asked.return_minutes
     # A trip's steps are alternately a leg and a dwell.
-    timed = [_steps(own, trip) for own, trip in zip(times, trips, strict=True)]
-    sound = [steps for steps in timed if steps.min() >= 0 and steps.any()]
+    sound = [steps for steps in map(_steps, times, trips) if steps.min() >= 0 and steps.any()]
     if not sound:
         raise ValueError(
             f"stop_times.txt: the times of trip {quoted(trips[0].id)} stand still or run backwards. {USE_A_SHEET}"
@@ -44,11 +42,11 @@ def direction(trips: list[Trip], loop: bool) -> Direction:
         )
     # The medians of the steps need not add up to the median of the whole.
     steps, whole = np.median(sound, axis=0), np.median(np.sum(sound, axis=1))
-    if not steps[::2].any():
-        steps = np.mean(sound, axis=0)
-    scaled = steps[::2] if steps[1::2].sum() < whole and steps[::2].any() else steps
+    scaled = steps[::2]
+    if not scaled.any() or steps[1::2].sum() >= whole:  # the medians leave no driving to scale
+        scaled = steps = np.mean(sound, axis=0)
     scaled *= 1 + (whole - steps.sum()) / scaled.sum()
-    steps, rules = np.pad(steps, (2, 1)), np.stack([trip.calls for trip in trips])
+    steps, rules = np.pad(steps, (2, 1)), np.stack(given(trips, "calls"))
     boards, alights = ((rules[rule] != "1").any(axis=0) for rule in ("pickup_type", "drop_off_type"))
     calls = [
         replace(stop, travel=steps[2 * k], dwell=steps[2 * k + 1], boards=boards[k], alights=alights[k])
@@ -61,14 +59,13 @@ def _steps(times: Array, trip: Trip) -> Array:
     """A trip's legs and dwells, with the time between timed stops shared out by distance."""
     for first, last in pairwise(np.flatnonzero(np.isfinite(times[:, 0]))):
         if last > first + 1:
+            stops = slice(first, last + 1)
             ways = {
-                "by the feed's distances": np.diff(trip.calls.shape_dist_traveled[first : last + 1]),
-                "by straight-line distance": [
-                    metres(*link) for link in pairwise(trip.pattern[first : last + 1])
-                ],
-                "evenly": [1] * (last - first),
+                "by the feed's distances": np.diff(trip.calls.shape_dist_traveled[stops]),
+                "by straight-line distance": abs(np.diff(given(trip.pattern[stops], "point"))),
+                "evenly": np.ones(last - first),
             }
-            how = next(how for how, way in ways.items() if min(way) >= 0 and 0 < sum(way) < math.inf)
+            how = next(how for how, way in ways.items() if way.min() >= 0 and 0 < way.sum() < np.inf)
             along = np.cumsum(ways[how])
             times[first + 1 : last] = np.interp(
                 along[:-1, None], [0, along[-1]], [times[first, 1], times[last, 0]]

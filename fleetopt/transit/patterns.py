@@ -15,7 +15,7 @@ LOOP_GAP_SHARE = 0.25  # of a trip's reach: ends further apart than this are two
 MOST_LISTED = 12
 
 
-def metres(one: Call, other: Call) -> float:
+def _metres(one: Call, other: Call) -> float:
     """In a straight line; infinite if a position is unknown."""
     distance = 0 if one is other else abs(one.point - other.point)
     return distance if math.isfinite(distance) else math.inf
@@ -24,14 +24,14 @@ def metres(one: Call, other: Call) -> float:
 def gap(before: Pattern, after: Pattern) -> float:
     """The metres from the end of one to the start of the other, or 0 within one terminal."""
     end, start = before[-1], after[0]
-    distance = metres(end, start)
+    distance = _metres(end, start)
     namesakes = distance == math.inf and words(end.stop) == words(start.stop)
     return 0 if distance <= SAME_TERMINAL_METRES or namesakes else distance
 
 
 def is_loop(pattern: Pattern) -> bool:
     """Whether it ends where it began."""
-    reach = [metres(pattern[0], stop) for stop in pattern]
+    reach = [_metres(pattern[0], stop) for stop in pattern]
     return len(pattern) > 2 and reach[-1] <= LOOP_GAP_SHARE * max(reach) and not gap(pattern, pattern)
 
 

@@ -5,11 +5,12 @@ import re
 import threading
 from collections.abc import Iterable
 from importlib import import_module
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
-from pydantic import BaseModel, Field, StrictBool, ValidationError
+from pydantic import BaseModel, StrictBool, ValidationError
 
-from fleetopt.bus.values import Buses, Minutes, Seats, Seconds, Share
+from fleetopt.bus.files import RouteError
+from fleetopt.bus.values import Buses, Interval, Minutes, Seats, Seconds, Share
 from fleetopt.transit.clock import DAY, DOTTED, Window, date_of, time_of, window_of
 from fleetopt.transit.text import listing, quoted
 
@@ -22,8 +23,6 @@ ASSUMED = {
     "layover_minutes": (0, "ASSUMED: the source shows no break here"),
 }
 
-Positive = Annotated[Minutes, Field(gt=0)]
-
 # The arguments of `import_route` under their own names, their `window`, the `notes`, and `comments` on keys of the
 # route file, as "ASSUMED: why". Nearly every step heeds a flag or makes a note, so these are kept here and not handed
 # down. Each thread has its own.
@@ -34,10 +33,10 @@ class Checks(BaseModel, extra="allow"):
     """What each argument must be, if it is given."""
 
     pattern: list[int]
-    passengers_per_hour: Positive | None
+    passengers_per_hour: Interval | None
     return_minutes: Minutes | None
-    round_trip_minutes: Positive | None
-    hours: Positive | None
+    round_trip_minutes: Interval | None
+    hours: Interval | None
     unmatched: Literal["drop", "nearest"] | None
     decimal: Literal["point", "comma", ".", ","] | None
     capacity: Seats | None
@@ -48,7 +47,7 @@ class Checks(BaseModel, extra="allow"):
     layover_minutes: Minutes | None
     by_period: Buses | StrictBool | None
     buses: Buses | None
-    headway: Positive | None
+    headway: Interval | None
 
 
 def begin(**arguments: Any) -> None:
@@ -62,11 +61,13 @@ def begin(**arguments: Any) -> None:
         error = errors.errors()[0]
         rule = re.sub("^Input should|^Value error, must", "must", error["msg"])
         value = "" if ", not" in rule else f", not {error['input']}"
-        raise ValueError(f"{_flag(error['loc'][0])} {rule}{value}") from None
+        raise RouteError(f"{_flag(error['loc'][0])} {rule}{value}") from None
     asked.columns, asked.where = dict(asked.columns or {}), asked.where or {}
     asked.period = dict(map(_period, asked.period))
     asked.date = checked_date(asked.date)
     asked.window = _window(asked.start, asked.end) if asked.start or asked.end else None
+    if asked.by_period:
+        refuse("hours passengers_per_hour", "one period; --by-period needs counts with times")
 
 
 def refuse(names: str, purpose: str) -> None:
@@ -105,7 +106,7 @@ def checked_date(value: object) -> datetime.date | None:
     """The day of --date."""
     date = date_of(value)
     if value is not None and not (date and 1900 < date.year < 9999):
-        raise ValueError(f"--date must be a date written as YYYY-MM-DD, not {quoted(value)}")
+        raise RouteError(f"--date must be a date written as YYYY-MM-DD, not {quoted(value)}")
     return date
 
 
@@ -127,19 +128,19 @@ def _flag(name: object) -> str:
 def _period(value: object) -> tuple[str, Window | None]:
     label, equals, hours = str(value).partition("=")
     if equals and not window_of(hours):
-        raise ValueError(f"--period {quoted(value)} must give its hours as HH:MM-HH:MM")
+        raise RouteError(f"--period {quoted(value)} must give its hours as HH:MM-HH:MM")
     return label, window_of(hours)
 
 
 def _window(start: object, end: object) -> Window:
     first, last = typed_time(start), typed_time(end)
     if first is None or last is None:
-        raise ValueError(
+        raise RouteError(
             f"give both --from and --to, each a time written as HH:MM, not {quoted(start or '')} and "
             f"{quoted(end or '')}"
         )
     if last <= first - DAY / 2:  # 23:00 to 01:00 crosses midnight; 10:00 to 08:00 is a slip
         last += DAY
     if not 0 < last - first <= DAY:
-        raise ValueError("--to must be after --from, by at most 24 hours; 01:00 on the next day is 25:00")
+        raise RouteError("--to must be after --from, by at most 24 hours; 01:00 on the next day is 25:00")
     return Window(first, last)

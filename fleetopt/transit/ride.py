@@ -29,13 +29,15 @@ def read_ride(path: Path, other_trips: pd.Series) -> Counts:
 
     table = Archive(path, RIDE).read("board_alight", wanted)
     typed(table[["stop_sequence"]].replace("", "0"), "board_alight")  # a sequence may be blank, but not wrong
-    for k, cells in table.astype(object).to_dict("index").items():
-        status = STATUS.get(cells["schedule_relationship"], "")
+    for cells in table.itertuples():
+        status = STATUS.get(cells.schedule_relationship, "")
         row = Row(
-            number=k + 2, cells=tuple(cells.values()), **{role: cells[name] for role, name in COLUMNS.items()}
+            number=cells.Index + 2,
+            cells=cells[1:],
+            **{role: getattr(cells, name) for role, name in COLUMNS.items()},
         )
-        row.status = "unused" if cells["record_use"] == "1" and status != "cancelled" else status
-        row.time = row.time or cells["service_arrival_time"]
+        row.status = "unused" if cells.record_use == "1" and status != "cancelled" else status
+        row.time = row.time or cells.service_arrival_time
         read_row(row, COLUMNS, numbers)
         rows.append(row)
     counts = Counts([*rows, others := Row(ons=sum(elsewhere.values()))], list(table), COLUMNS)

@@ -57,24 +57,23 @@ def read_trips(feed: Feed, routes: pd.DataFrame, stops: pd.DataFrame) -> list[Tr
     listed = listed[listed.own | listed.block_id.isin(set(own.block_id) - {""})]
     rows = feed.read("stop_times", lambda rows: rows.trip_id.isin(listed.trip_id) & (rows.stop_id != ""))
     checked = rows.trip_id.isin(own.trip_id)
-    if unknown := set(rows.stop_id[checked]) - set(stops.stop_id):
+    served, repeats = _calls(stops[stops.stop_id.isin(rows.stop_id[checked])]), _repeats(feed, own)
+    if unknown := set(rows.stop_id[checked]) - set(served):
         raise ValueError(f"stop_times.txt names the stop {quoted(min(unknown))}, which is not in stops.txt")
     rows = typed(rows, "stop_times", checked).drop_duplicates().sort_values("stop_sequence", kind="stable")
     rows["shape_dist_traveled"] = numeric(rows.shape_dist_traveled)
     clock = rows[["arrival_time", "departure_time"]].ffill(axis=1).bfill(axis=1).to_numpy()
-    served, repeats = _calls(stops[stops.stop_id.isin(rows.stop_id[checked])]), _repeats(feed, own)
     records, places, trips = rows.to_records(), rows.groupby("trip_id").indices, []
     for trip in listed.itertuples():
         at = places.get(trip.trip_id, [])
         if len(at) > 1 and (start := clock[at[0], 1]) >= 0:
             times = clock[at] + DAY * (clock[at] < start - DAY / 2)  # 23:55 and 00:05 are 23:55 and 24:05
             passing = np.append(times[:-1, 1], times[-1, 0]) - start
-            known = np.flatnonzero(np.isfinite(passing))
             trips.append(
                 Trip(
                     trip.trip_id, trip.service_id, trip.direction_id, trip.block_id, trip.own,
                     tuple(map(served.get, records[at].stop_id)), records[at], times, sorted(repeats[trip.trip_id]),
-                    np.interp(range(len(at)), known, passing[known]), passing[-1], start,
+                    pd.Series(passing).interpolate().to_numpy(), passing[-1], start,
                 )
             )  # fmt: skip
     return trips

@@ -2,8 +2,8 @@
 
 import json
 import math
-import textwrap
 from pathlib import Path
+from textwrap import TextWrapper
 from typing import Any
 
 import numpy as np
@@ -16,13 +16,19 @@ from fleetopt.transit.text import clean, figure
 LOOP_SD_SHARE = 0.05  # of the driving time; the measured trips of Chengdu's route 3 vary by as much
 TURN_UP_HEADWAY = 15  # minutes; with longer gaps, most passengers look at the timetable first
 LEAST_WEIGHT = 1e-4  # of a stop's passengers; rarer destinations only lengthen the file
-COMMENTS = {"destinations": "fitted", "terminal": "riders get off, then the bus rests and is held"}
-NOTE_LENGTH = 400  # in the file; standard error has each note whole
+HEAD = TextWrapper(110, "# ", "#   ", max_lines=4)  # standard error has each note whole
 
 
 def route_file(line: Line) -> str:
     """The whole text."""
-    stops, body, assumed, comments = line.stops(), [], list[str](), COMMENTS | asked.comments
+    stops, body, assumed = line.stops(), [], dict[str, str]()
+    comments = {
+        "return_minutes": f"to {stops[0].name}",
+        "loop_sd_minutes": f"ASSUMED: a round trip's driving varies by {LOOP_SD_SHARE:.0%}",
+        "overtaking": f"ASSUMED: {'not a bus route' if line.on_rails else 'buses may pass'}",
+        "destinations": "fitted",
+        "terminal": "riders get off, then the bus rests and is held",
+    } | asked.comments
 
     def table(title: str, **entries: Any) -> None:
         """Each entry is a value, or a value and its comment. None is left out."""
@@ -32,9 +38,7 @@ def route_file(line: Line) -> str:
             if value is not None:
                 body.append(f"{key} = {_literal(value)}{f'  # {clean(comment)}' * bool(comment)}")
                 if comment.startswith("ASSUMED"):
-                    assumed.append(
-                        f"{key} = {_literal(value)}" if key in ASSUMED and "periods" not in title else key
-                    )
+                    assumed.setdefault(key, f"{key} = {_literal(value)}" if key in ASSUMED else key)
 
     def promise(headway: float) -> tuple[float, str] | None:
         if headway > TURN_UP_HEADWAY:
@@ -57,15 +61,9 @@ def route_file(line: Line) -> str:
     table(
         "[route]",
         name=line.name,
-        return_minutes=(back, comments.get("return_minutes", f"to {stops[0].name}")),
-        loop_sd_minutes=(
-            round(LOOP_SD_SHARE * line.driving, 1),
-            f"ASSUMED: a round trip's driving varies by {LOOP_SD_SHARE:.0%}",
-        ),
-        overtaking=(
-            not line.on_rails,
-            f"ASSUMED: {'not a bus route' if line.on_rails else 'buses may pass'}",
-        ),
+        return_minutes=back,
+        loop_sd_minutes=round(LOOP_SD_SHARE * line.driving, 1),
+        overtaking=not line.on_rails,
     )
     wait = promise(max(period.sound_headway for period in line.periods)) or setting("max_wait_minutes")
     table("[service]", max_wait_minutes=wait, on_time=setting("on_time"))
@@ -98,18 +96,18 @@ def route_file(line: Line) -> str:
             **{"from": show(period.window.start), "to": show(period.window.end)},
             name=period.name or None,
             passengers_per_hour={stops[k].name: rates[k] for k in np.flatnonzero(line.rides.any(axis=1))},
-            travel=None if round(period.travel, 3) == 1 else round(period.travel, 3),
+            travel=round(period.travel, 3),
             max_wait_minutes=promise(period.sound_headway),
             **period.today,
         )
-    head = [_source(), "", "Check every value marked ASSUMED. Destinations are in passengers an hour."]
-    head += [textwrap.shorten(text, NOTE_LENGTH) for text in asked.notes]
-    lines = [
-        f"# {part}".rstrip()
-        for text in head
-        for part in textwrap.wrap(clean(text), 108, subsequent_indent="  ") or [""]
+    head = [
+        _source(),
+        "",
+        "Check every value marked ASSUMED. Destinations are in passengers an hour.",
+        *asked.notes,
     ]
-    note_any("Assumed, and marked so in the file", dict.fromkeys(assumed))
+    lines = [HEAD.fill(clean(text)) or "#" for text in head]
+    note_any("Assumed, and marked so in the file", assumed.values())
     return "\n".join([*lines, *body, ""])
 
 
