@@ -1,10 +1,11 @@
 """Times of day, as minutes after midnight, and dates."""
 
 import re
+from collections.abc import Collection
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fleetopt.transit.text import clean
 
@@ -98,6 +99,12 @@ def date_of(cell: object, order: str = "") -> date | None:
 def is_date(cell: object) -> bool:
     """Whether it is one in either order."""
     return any(date_of(cell, order) for order in ORDERS)
+
+
+def calendars(labels: Collection[object]) -> list[dict[Any, Any]]:
+    """The date of each label, in each order of day and month that fits them all."""
+    found = [{label: date_of(label, order) or serial_date(label) for label in labels} for order in ORDERS]
+    return [days for days in found if all(days.values())]
 
 
 def serial_date(cell: object) -> date | None:

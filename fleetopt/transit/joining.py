@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from fleetopt.transit.clock import DAY, ORDERS, date_of
+from fleetopt.transit.clock import DAY, calendars
 from fleetopt.transit.counts import Counts, Rows
 from fleetopt.transit.groups import groups, kinds, parts
 from fleetopt.transit.request import note
@@ -29,14 +29,7 @@ def join(counts: Counts, line: Timetable) -> None:
             note("The counts' trip ids are not those of the feed, so they only tell trips apart.")
         return
     counts.keep(lambda row: row.trip not in named or named[row.trip] in trips, "on other routes")
-    dates = {
-        date_of(label, ORDERS[0]) or date_of(label, ORDERS[1]): label for label in groups(counts, "date")
-    }
-    before = {
-        label: dates.get(eve := day - timedelta(1), eve)
-        for day, label in dates.items()
-        if day and counts.by_calendar
-    }
+    before = _eves(counts)
     for label, rows in counted.items():
         if trip := trips.get(named[label]) if label in named else _alike(rows, line):
             _place(rows, trip, before)
@@ -51,6 +44,14 @@ def join(counts: Counts, line: Timetable) -> None:
             f"it counts no trip of the route's chosen patterns, which have ids such as {quoted(min(trips))}. "
             "Use the feed from the time of the counts, or see --route and --pattern"
         )
+
+
+def _eves(counts: Counts) -> dict[object, object]:
+    """For each date's label, that of the day before. Of two ways to read them, the one that puts them closer."""
+    readings = calendars(groups(counts, "date")) if counts and counts.by_calendar else []
+    days = min(readings, key=lambda days: max(days.values()) - min(days.values()), default={})
+    labels = {day: label for label, day in days.items()}
+    return {label: labels.get(eve := day - timedelta(1), eve) for label, day in days.items()}
 
 
 def _alike(rows: Rows, line: Timetable) -> Trip | None:

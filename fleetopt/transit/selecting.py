@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 from itertools import pairwise
 from typing import Any
 
-from fleetopt.transit.clock import ORDERS, date_of, is_date, serial_date
+from fleetopt.transit.clock import calendars, is_date
 from fleetopt.transit.columns import column_named
 from fleetopt.transit.counts import Counts, Rows
 from fleetopt.transit.groups import given, groups, total
@@ -32,11 +32,8 @@ def of_where(counts: Counts, name: str, wanted: object) -> None:
 def _on_date(labels: Iterable[str], wanted: object) -> Collection[str]:
     """The labels of a date, unless the orders of day and month that fit them give different ones."""
     dates = list(filter(is_date, labels))
-    found = {
-        tuple(label for label in dates if date_of(label, order) == date_of(wanted, order))
-        for order in ORDERS
-        if all(date_of(label, order) for label in dates)
-    } - {()}
+    readings = calendars([*dates, wanted])
+    found = {tuple(label for label in dates if days[label] == days[wanted]) for days in readings} - {()}
     return found.pop() if len(found) == 1 else ()
 
 
@@ -112,16 +109,12 @@ def of_day(counts: Counts, known: Rows, runs: Rows, date: Any) -> Rows:
     if not date or (len(labels) == 1 and isinstance(min(labels), str)):
         return runs
     choices = set()
-    for order in ORDERS:
-        days: Any = {label: date_of(label, order) or serial_date(label) for label in labels}
-        if all(days.values()):
-            alike = {
-                label for label in days if max(days[label].weekday(), FRIDAY) == max(date.weekday(), FRIDAY)
-            }
-            if not alike:
-                note(f"Check the days: none that was counted is of the kind of {date:%A} {date}.")
-            own = tuple(run for run in runs if days[run.date] == date)
-            choices.add(own or tuple(run for run in runs if run.date in (alike or days)))
+    for days in calendars(labels):
+        alike = {label for label in days if max(days[label].weekday(), FRIDAY) == max(date.weekday(), FRIDAY)}
+        if not alike:
+            note(f"Check the days: none that was counted is of the kind of {date:%A} {date}.")
+        own = tuple(run for run in runs if days[run.date] == date)
+        choices.add(own or tuple(run for run in runs if run.date in (alike or days)))
     if len(choices) != 1:
         raise ValueError(
             f"its dates, {listing(map(quoted, labels), 5)}, "

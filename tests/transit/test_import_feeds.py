@@ -293,3 +293,23 @@ def test_a_route_is_found_by_the_number_that_leads_its_name(feed):
 def test_a_bad_cell_is_named_with_its_row(table, old, new, message, feed):
     with pytest.raises(fleetopt.RouteError, match=f"{table}.txt, {message}"):
         load(feed(**{table: tables()[table].replace(old, new).splitlines()}))
+
+
+def test_out_and_back_share_a_one_way_street_with_no_direction_ids(feed):
+    runs = trips("ABCD", [0, 5, 10, 15], [420, 450]) + trips("DBCA", [0, 5, 10, 17], [436, 466])
+    assert today(load(feed(runs)))[0] == 32
+
+
+@pytest.mark.parametrize("places", [["0,1", "0,1.05", "0,1.05", "0,1"], [","] * 4])
+def test_directions_that_share_no_stop_are_told_by_the_map_or_the_names(places, feed):
+    names = ["A,West", "B,East", "C,East", "D,West"]
+    stops = ["stop_id,stop_name,stop_lat,stop_lon", *map(",".join, zip(names, places, strict=True))]
+    imported = load(feed(trips("AB", [0, 9], [420, 450]) + trips("CD", [0, 11], [430, 460]), stops=stops))
+    assert today(imported)[:2] == (20, 30)
+    assert "Check the ends" not in said(imported)
+
+
+def test_legs_whose_medians_are_all_zero_take_their_means(feed):
+    offsets = [0, 3, 3, 3], [0, 0, 3, 3], [0, 0, 0, 3]
+    runs = [run for k, own in enumerate(offsets) for run in trips("ABCA", own, [420 + 10 * k])]
+    assert legs(load(feed(runs)).route) == [0, 1, 1, 1]

@@ -135,6 +135,32 @@ def test_dates_by_the_calendar_across_midnight(trip, read):
     assert demand(read(runs, lines, date="2026-03-14", start="23:00", end="25:00")) == 480
 
 
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ("3/10/26", "3/11/26", "3/17/26", "3/18/26"),
+        ("10/3/26", "11/3/26", "17/3/26", "18/3/26"),
+        ("46091", "46092", "46098", "46099"),
+        ("2/3/26", "2/4/26", "2/4/26", "2/5/26"),  # weekdays in either order, and none is the day asked for
+    ],
+)
+def test_a_trip_across_midnight_stays_whole_however_its_dates_are_written(labels, read):
+    runs = both_ways([1435])
+    rows = [
+        f"{labels[night + time // 1440]},{r[0]},{clock(time % 1440)},{stop},{10 * (stop != r[5][-1])}"
+        for night in (0, 2)
+        for r in runs
+        for stop, time in zip(r[5], r[6], strict=True)
+    ]
+    assert demand(read(runs, ["date,trip_id,time,stop_id,ons", *rows], start="23:00", end="24:00")) == 60
+
+
+def test_trips_that_are_merely_numbered_are_not_the_feeds(read):
+    runs = [(str(k + 2), *run[1:]) for k, run in enumerate(both_ways(HOUR))]
+    rows = [f"{k + 1},{k % 2},{stop},{5 * (stop == 'B')}" for k in range(4) for stop in "ABCD"]
+    assert demand(read(runs, ["trip,direction,stop_id,ons", *rows])) == 60
+
+
 def test_timestamps_of_several_days(read):
     lines = ["time,stop_id,ons", *(f"2026-03-0{day} 07:{day}{k},A,10" for day in (2, 3, 4) for k in (1, 6))]
     assert demand(read(both_ways(HOUR), lines)) == 20

@@ -90,3 +90,11 @@ def test_a_change_of_the_clocks_is_pointed_out(read):
     runs = both_ways(MORNING, service="sun")
     assert "clocks change" in said(read(runs, agency, date="2026-03-29"))
     assert "clocks change" not in said(read(runs, agency, date="2026-03-22"))
+
+
+@pytest.mark.parametrize("blocks", [None, "xyz" * 8, "pqr" * 8])
+def test_copies_of_trips_leave_the_blocks_whole(blocks, read):
+    runs, copies = (trips("ABCA", [0, 5, 10, 20], MORNING, blocks=own) for own in ("xyz" * 8, blocks))
+    copies = [(f"{'0Z'[k % 2]}{run[0]}", "r1", "also", *run[3:]) for k, run in enumerate(copies)]
+    calendar = [*tables()["calendar"].splitlines(), "also,1,1,1,1,1,0,0,20260101,20260630"]
+    assert read(runs + copies, {"calendar": calendar}).route.timetable.buses == 3
