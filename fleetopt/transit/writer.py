@@ -21,7 +21,7 @@ HEAD = TextWrapper(110, "# ", "#   ", max_lines=4)  # standard error has each no
 
 def route_file(line: Line) -> str:
     """The whole text."""
-    stops, body, assumed = line.stops(), [], dict[str, str]()
+    stops, body, assumed = line.stops(), [], list[str]()
     comments = {
         "return_minutes": f"to {stops[0].name}",
         "loop_sd_minutes": f"ASSUMED: a round trip's driving varies by {LOOP_SD_SHARE:.0%}",
@@ -38,7 +38,9 @@ def route_file(line: Line) -> str:
             if value is not None:
                 body.append(f"{key} = {_literal(value)}{f'  # {clean(comment)}' * bool(comment)}")
                 if comment.startswith("ASSUMED"):
-                    assumed.setdefault(key, f"{key} = {_literal(value)}" if key in ASSUMED else key)
+                    assumed.append(
+                        f"{key} = {_literal(value)}" if key in ASSUMED and "periods" not in title else key
+                    )
 
     def promise(headway: float) -> tuple[float, str] | None:
         if headway > TURN_UP_HEADWAY:
@@ -107,7 +109,7 @@ def route_file(line: Line) -> str:
         *asked.notes,
     ]
     lines = [HEAD.fill(clean(text)) or "#" for text in head]
-    note_any("Assumed, and marked so in the file", assumed.values())
+    note_any("Assumed, and marked so in the file", dict.fromkeys(assumed))
     return "\n".join([*lines, *body, ""])
 
 

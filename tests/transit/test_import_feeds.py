@@ -300,12 +300,15 @@ def test_out_and_back_share_a_one_way_street_with_no_direction_ids(feed):
     assert today(load(feed(runs)))[0] == 32
 
 
-@pytest.mark.parametrize("places", [["0,1", "0,1.05", "0,1.05", "0,1"], [","] * 4])
-def test_directions_that_share_no_stop_are_told_by_the_map_or_the_names(places, feed):
-    names = ["A,West", "B,East", "C,East", "D,West"]
-    stops = ["stop_id,stop_name,stop_lat,stop_lon", *map(",".join, zip(names, places, strict=True))]
-    imported = load(feed(trips("AB", [0, 9], [420, 450]) + trips("CD", [0, 11], [430, 460]), stops=stops))
-    assert today(imported)[:2] == (20, 30)
+def test_directions_that_share_no_stop_and_no_terminal_are_told_by_the_map(feed):
+    assert today(load(feed(trips("AD", [0, 9], [420, 450]) + trips("EB", [0, 11], [430, 460]))))[0] == 20
+
+
+def test_with_no_map_an_express_and_the_way_back_are_told_by_their_ends(feed):
+    stops = ["stop_id,stop_name", "A,West", "B,Middle", "C,East", "D,East", "E,West"]
+    out = trips("ABC", [0, 4, 9], [420, 450]) + trips("AC", [0, 7], [435, 465])
+    imported = load(feed(out + trips("DE", [0, 11], [430, 460]), stops=stops))
+    assert today(imported)[:2] == (20, 15)
     assert "Check the ends" not in said(imported)
 
 

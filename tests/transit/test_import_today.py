@@ -95,6 +95,6 @@ def test_a_change_of_the_clocks_is_pointed_out(read):
 @pytest.mark.parametrize("blocks", [None, "xyz" * 8, "pqr" * 8])
 def test_copies_of_trips_leave_the_blocks_whole(blocks, read):
     runs, copies = (trips("ABCA", [0, 5, 10, 20], MORNING, blocks=own) for own in ("xyz" * 8, blocks))
-    copies = [(f"{'0Z'[k % 2]}{run[0]}", "r1", "also", *run[3:]) for k, run in enumerate(copies)]
-    calendar = [*tables()["calendar"].splitlines(), "also,1,1,1,1,1,0,0,20260101,20260630"]
+    copies = [(f"{'0Z'[k % 2]}{run[0]}", "r1", "yule", *run[3:]) for k, run in enumerate(copies)]
+    calendar = [*tables()["calendar"].splitlines(), "yule,1,1,1,1,1,0,0,20260101,20260630"]
     assert read(runs + copies, {"calendar": calendar}).route.timetable.buses == 3
