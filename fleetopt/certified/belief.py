@@ -1,7 +1,7 @@
 """What the runs at one b suggest of one measure at every control. It guides the search, and no claim rests on it."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -9,10 +9,8 @@ from fleetopt.certified.runs import Series
 from fleetopt.problem import Array
 
 # The Gaussian processes to choose from, from rough to flat: a length as a share of the box, a variance as a
-# multiple of the data's, and the logarithm of a prior weight, which favours the smooth ones.
-LENGTHS = np.array([0.02, 0.1, 0.3, 1.0, 1.0])
-VARIANCES = np.array([1, 1, 2, 40, 2.0])
-WEIGHTS = np.array([-3, -2, -1, 0, 0])
+# multiple of the data's, and a penalty in units of deviance, which favours the smooth ones.
+LENGTHS, VARIANCES, PENALTIES = np.array([(0.02, 1, 12), (0.1, 1, 9), (0.3, 2, 6), (0.7, 10, 0), (1, 2, 0)]).T
 LEVEL = 10  # the variance of a constant, in the same units: the data alone decide the overall height
 JITTER = 1e-10  # keeps a covariance positive definite when there is no noise
 MOST_FITTED = 32  # the most runs that enter a process, whose work grows as the cube of this
@@ -23,63 +21,48 @@ HUMILITY = 0.15  # the greatest variance that the bounds allow counts as this ma
 TINY = 1e-150  # stands in for a standard error of 0
 
 
-class Belief(NamedTuple):
-    """Of the mean excess over the limit, at every control."""
+def believe(runs: tuple[Series, ...], seen: Any, distances: Array) -> tuple[Array, Array, Array]:
+    """At every control: the mean excess over the limit, its standard error, and the variance of one observation.
 
-    mean: Array
-    sd: Array
-    noise: Array  # the variance of one observation
-
-
-def believe(runs: list[Series], seen: Any, distances: Array) -> Belief:
-    """The belief from `runs`, the most telling first, at the controls `seen`.
-
-    `distances` go from every control (rows) to the first MOST_FITTED of those.
+    `runs` are at the controls `seen`, the most telling first. `distances` go from every control (rows) to the
+    first MOST_FITTED of those.
     """
-    n, own, variances = np.array([(run.tally.count, run.tally.mean, run.variance) for run in runs]).T
-    variances[n < 2] = 0
+    n, own, variances = np.array([run.summary for run in runs]).T
     # A short run that was lucky looks both low and steady, so none is thought steadier than the lower half.
-    low, output = own <= np.sort(own)[len(own) // 2], runs[0].output
-    count, freedom = n[low].sum(), max(n[low].sum() - low.sum(), 1)
+    low = own.argsort(kind="stable")[: len(own) // 2 + 1]
+    count, best = n[low].sum(), runs[low[0]]
+    freedom = max(count - len(low), 1)
     usual = variances[low] @ (n[low] - 1) / freedom * (1 + 4 / freedom)  # widened about as Student's t is
-    usual = usual or runs[own.argmin()].unseen(own.min() <= 0) ** 2 / count
-    if all(output.exact.values()):
-        usual += max(math.prod(output.worst_loss.values()), 0) * HUMILITY / count
+    if 0 < (greatest := math.prod(best.output.worst_loss)) < math.inf:
+        usual += HUMILITY * greatest / count
     noise = np.full(len(distances), usual)
     noise[seen] += np.maximum(variances - usual, 0) * n / (n + PRIOR_RUN)
     errors = noise[seen] / n + TINY**2
     if len(distances) == 1:
-        return Belief(own, np.sqrt(errors), noise)
+        return own, np.sqrt(errors), noise
 
-    first, rest = slice(MOST_FITTED), slice(MOST_FITTED, None)
-    loose = errors[first] + (LOOSE * (own[first] - own[first].min())) ** 2
-    mean, variance = _regress(distances, seen[first], own[first], loose)
-    trust = variance[seen[rest]] / (variance[seen[rest]] + errors[rest])
-    mean[seen[rest]] += trust * (own[rest] - mean[seen[rest]])
-    held = mean[seen].clip(own - OWN * np.sqrt(errors), own + OWN * np.sqrt(errors))
-    variance[seen] = np.where(held == mean[seen], np.minimum(variance[seen], errors), errors)
-    mean[seen] = held
-    return Belief(mean, np.sqrt(variance), noise)
+    first = slice(MOST_FITTED)
+    loose = errors + (LOOSE * (own - best.tally.mean)) ** 2
+    mean, variance = _regress(distances, seen[first], own[first], loose[first])
+    fitted, reach = mean[seen], OWN * np.sqrt(errors)
+    mean[seen] = np.minimum(np.maximum(fitted, own - reach), own + reach)
+    variance[seen] = np.where(mean[seen] == fitted, np.minimum(variance[seen], errors), errors)
+    return mean, np.sqrt(variance), noise
 
 
 def _regress(distances: Array, seen: Any, means: Array, errors: Array) -> tuple[Array, Array]:
     """The posterior mean and variance under the likeliest process, from `means` with the variances `errors`."""
     scale = (means.max() - means.min()) ** 2 / 8 + errors.min() + 1e-200
-    # With the data as one more row, the last row of each Cholesky factor is the whitened data.
-    joint = np.full((len(LENGTHS), len(seen) + 1, len(seen) + 1), 1e30)
-    shapes = VARIANCES[:, None, None] * _matern(distances[seen] / LENGTHS[:, None, None])
-    joint[:, :-1, :-1] = LEVEL + shapes + np.diag(errors / scale + JITTER)
-    joint[:, -1, :-1] = joint[:, :-1, -1] = (means - means[0]) / math.sqrt(scale)
-    roots = np.linalg.cholesky(joint)
-    white, widths = roots[:, -1, :-1], roots.diagonal(0, 1, 2)[:, :-1]
-    choice = ((white**2 / 2 + np.log(widths)).sum(axis=1) - WEIGHTS).argmin()
-    prior = LEVEL + VARIANCES[choice] * _matern(distances / LENGTHS[choice])
-    reach = np.linalg.inv(roots[choice, :-1, :-1]) @ prior.T
-    variance = np.maximum(LEVEL + VARIANCES[choice] - np.square(reach).sum(axis=0), JITTER)
-    return means[0] + math.sqrt(scale) * (white[choice] @ reach), scale * variance
+    data = means - means[0]
+    joint = _covariance(distances[seen], (..., None, None)) + np.diag(errors / scale + JITTER)
+    misfits = np.linalg.solve(joint, data[None, :, None])[..., 0] @ data / scale
+    choice = (misfits + np.linalg.slogdet(joint)[1] + PENALTIES).argmin()
+    prior = _covariance(distances.T, choice)
+    weights = np.linalg.solve(joint[choice], prior)
+    variance = LEVEL + VARIANCES[choice] - (weights * prior).sum(axis=0)
+    return means[0] + data @ weights, scale * np.maximum(variance, JITTER)
 
 
-def _matern(distance: Array) -> Array:
-    """The Matérn 5/2 correlation, at distances in units of its length."""
-    r = np.minimum(math.sqrt(5) * distance, 50)  # further out it is as good as 0, and slow to compute
-    return np.asarray((1 + r + r * r / 3) * np.exp(-r))
+def _covariance(distances: Array, which: Any) -> Array:
+    """That of the processes which `which` picks. They are rational quadratic: smooth, but on many scales."""
+    return np.asarray(LEVEL + VARIANCES[which] / (1 + np.square(distances / LENGTHS[which])))

@@ -1,128 +1,133 @@
-"""What follows a complete certificate: a check of monotonicity in b, and the choice of u."""
+"""What follows a complete certificate: a last audit, a check of monotonicity in b, and the choice of u."""
 
 from typing import Any
 
 import numpy as np
 
 from fleetopt import checks
-from fleetopt.certified import claims
-from fleetopt.certified.boundary import MOVE_ON
-from fleetopt.certified.claims import CLEAR, Moves
+from fleetopt.certified import audit, moves
+from fleetopt.certified.claims import Pursuit, attempt, costs
 from fleetopt.certified.levels import Level
+from fleetopt.certified.moves import Moves
 from fleetopt.certified.state import State
-from fleetopt.problem import Array
+from fleetopt.result import Finding
 
-PROBING = 0.03  # of the observations so far, for each other b that is checked
-SUSPECTS = 6  # long runs at such a b; after a slow start all short runs are biased, and more would never end
-SUSPECT_RUN = 16  # pilot runs that make such a long run, at the least
-WIDENING = 0.03  # of the observations so far, for each side of the range of feasible u
-LEAST_REFINING = 16  # pilot runs at each control that refining may take, even after a very short search
-LOOKING = 0.3  # the most of what is left for refining that one round of looks may take
-PROVING = 0.7  # the most of it that a proof may be expected to take, since proofs often run over
+PROBING = 0.02  # of what the answer took, for a look at each other b that is checked
+SUSPICION = 0.3  # the lead on the wrong side at which that look goes on
+REFUTING = 4  # times what it took, to show that a b which looks wrong is so
+ALARM = 0.02  # of the usual stake on that, so that a false alarm is rare
+WIDENING = 0.03  # of what it took, for each side of the range of feasible u
+LEAST_TAKEN = 16  # pilot runs at each control for which even a very short search counts, to refute or refine
+LOOKING = 0.3  # the most of what is left for refining that one round of looks may take,
+PROVING = 0.7  # and that one proof may, as beside a cliff short runs look too good
 
 
-def ranks_to_check(state: State) -> list[int]:
+def finish(state: State) -> Moves[None]:
+    """Go on from wherever an earlier call was cut short."""
+    certificate, checked, answer = state.certificate, state.checked, state.certificate.feasible
+    for level in state.levels.values():
+        level.drop_claim()
+    point = max(
+        (claim.level.points[claim.key] for claim in certificate.deciding), key=lambda each: each.drawn
+    )
+    if not state.answered_at:
+        audit.last_audit(point)
+        state.answered_at = state.spent
+    taken = max(state.answered_at, LEAST_TAKEN * state.grid.size * state.pilot * point.price)
+    while ranks := unchecked(state):
+        rank, state.stop = ranks[0], state.spent + REFUTING * taken
+        level = yield from moves.visit(state, rank)
+        wrong = yield from attempt(level, rank < answer, PROBING * state.answered_at, ALARM, SUSPICION)
+        checked[rank] = Finding("cheaper" if rank < answer else "costlier", level.b) if wrong else None
+        level.drop_claim()
+    if answer < certificate.size and answer not in checked and not cheaper(state):
+        if state.sampler.problem.cost and state.grid.size > 1:
+            state.stop = state.answered_at + state.settings.refine * taken
+            yield from _cheapen(state, state.levels[answer])
+        if state.grid.scalar:
+            yield from _widen(state, state.levels[answer])
+
+
+def unchecked(state: State) -> list[int]:
     """Cheaper ranks in steps that double from either end, the next more costly one, and those already tried."""
-    top, answer = state.certificate.infeasible, state.certificate.feasible
-    steps = [2**power for power in range(state.size.bit_length())]
-    below = {rank for step in steps for rank in (top - step, top // (2 * step)) if 0 <= rank < top}
-    tried = [-1, *sorted(rank for rank, level in state.levels.items() if rank <= top and level.fitted_at)]
-    if len(tried) > 2:  # if the risk is lowest at some cheaper b, close in on that dip from both sides
-        dip = min(range(1, len(tried)), key=lambda i: (state.levels[tried[i]].mean.max(axis=0).min(), -i))
-        below |= {(tried[dip] + tried[dip + side] + (side < 0)) // 2 for side in (-1, 1) if tried[dip] < top}
-    return sorted(below | {rank for rank in [answer + 1, *state.levels] if answer < rank < state.size})
+    top, size = state.certificate.infeasible, state.certificate.size
+    steps = [2**power for power in range(size.bit_length())]
+    ranks = {rank for step in steps for rank in (top - step, top // (2 * step))}
+    ranks |= {top + 2} | {rank for rank in state.levels if rank > top}
+    # If the risk is lowest at some cheaper b, close in on that dip from both sides.
+    tried = [-1, *(rank for rank in state.fitted if rank <= top)]
+    dip = min(
+        range(len(tried) - 1, 0, -1),
+        key=lambda i: state.levels[tried[i]].gaps[False].max(axis=0).min(),
+        default=0,
+    )
+    if tried[dip] < top:
+        ranks |= {(tried[dip - 1] + tried[dip] + 1) // 2, (tried[dip] + tried[dip + 1]) // 2}
+    return sorted(rank for rank in ranks - {top, top + 1, *state.checked} if 0 <= rank < size)
 
 
-def contradicts(state: State, rank: int, allowance: float) -> Moves[bool]:
-    """Whether a level is clearly on the wrong side. Short runs raise a suspicion, and a long one judges."""
-    level, terms = (yield from claims.visit(state, rank)), state.terms
-    feasible = rank < state.certificate.infeasible  # which is what it should not be
-    while abs(level.score) < MOVE_ON and level.spent < allowance:
-        yield from claims.explore(level)
-    if not feasible:  # it may have missed its best control
-        nearness = terms.grid.distances(state.shown_feasible()[:1])[:, 0]
-        for index in nearness.argsort(kind="stable").tolist():
-            if index not in level.points and level.score < -MOVE_ON:
-                yield claims.look(level, index, 0)
-    length = max(terms.least(terms.exact(feasible), long=True), SUSPECT_RUN * terms.pilot)
-    end = level.drawn + SUSPECTS * length
-    while level.leads[not feasible] < -MOVE_ON / 2 and level.drawn < end:
-        drawn = level.drawn_at(best := level.best)
-        wrong = level.scores[False][best] if feasible else level.leads[True]
-        if drawn >= length and wrong < -CLEAR:
-            return True
-        yield claims.look(level, best, drawn)
-        level.update(now=True)
-    return False
+def cheaper(state: State) -> list[int]:
+    """The ranks under the answer that were found feasible."""
+    return [rank for rank, found in state.checked.items() if found and found.kind == "cheaper"]
 
 
-def prices(state: State, b: int, indices: Any) -> Array:
-    """The problem's `cost` at these controls."""
-    grid, cost = state.terms.grid, state.terms.sampler.problem.cost
-    assert cost is not None
-    return np.array(
-        [checks.real(f"cost({grid.values[i]!r}, {b})", cost(grid.control(i), b)) for i in indices]
+def shown(state: State) -> list[int]:
+    """The controls that are proved feasible at the cheapest rank that has any; the one to return is first."""
+    keys = [claim.key for claim in state.certificate.deciding if claim.feasible]
+    return (
+        sorted(keys, key=lambda index: _price(state, index))
+        if state.sampler.problem.cost and len(keys) > 1
+        else keys
     )
 
 
-def cheapen(state: State, level: Level, spent: float) -> Moves[None]:
+def _price(state: State, index: int) -> float:
+    cost: Any = state.sampler.problem.cost
+    b = state.levels[state.certificate.feasible].b
+    return checks.real(f"cost({state.grid.values[index]!r}, {b})", cost(state.grid.control(index), b))
+
+
+def _cheapen(state: State, level: Level) -> Moves[None]:
     """Look ever closer at the cheaper controls that are not ruled out, and prove the cheapest that is affordable."""
-    terms = state.terms
-    least = LEAST_REFINING * terms.grid.size * terms.pilot * level.price
-    end = spent + terms.settings.refine * max(spent, least)
-    price, effort = prices(state, level.b, range(len(terms.grid.values))), terms.pilot
-    untried = price.argsort(kind="stable").tolist()
-    while (spare := end - state.spent) > 0:
-        level.update(now=True)
-        best = price[state.shown_feasible()].min()
-        hopeful, affordable = (_cost(state, level, caution) <= PROVING * spare for caution in (-2, 1))
-        candidates = [index for index in untried if price[index] < best and hopeful[index]]
-        choice = next((index for index in candidates if index in level.points and affordable[index]), None)
-        rivals = candidates if choice is None else candidates[: candidates.index(choice)]
+    prices, effort = [_price(state, index) for index in range(len(state.grid.values))], state.pilot
+    best = prices[shown(state)[0]]
+    untried = [index for index in np.argsort(prices, kind="stable").tolist() if prices[index] < best]
+    while state.room > state.longest[True] * level.price:
+        level.fit()
+        hopeful, affordable = (costs(level, True, caution) <= state.room for caution in (-2, 1))
+        choice = next((index for index in untried if index in level.points and affordable[index]), None)
+        rivals = [
+            index
+            for index in untried
+            if hopeful[index] and (choice is None or prices[index] < prices[choice])
+        ]
         missing = {index: n for index in rivals if (n := effort - level.drawn_at(index)) > 0}
-        if rivals and sum(missing.values()) * level.price <= LOOKING * spare:
+        if rivals and sum(missing.values()) * level.price <= LOOKING * state.room:
             for index, n in missing.items():
-                yield claims.look(level, index, n)
+                yield moves.look(level, index, n)
             effort *= 2
         elif choice is None:
             return
         else:
             untried.remove(choice)
-            state.open(level, True, [choice])
-            # Beside a cliff short runs look too good, so the cost is judged again before the rest is spent.
-            if (
-                not (yield from claims.pursue(state, level, LOOKING * spare))
-                and _cost(state, level, 1)[choice] <= spare
-            ):
-                yield from claims.pursue(state, level, end - state.spent)
-            state.close(level)
+            claim = Pursuit(level, True, control=choice)
+            claim.close(passed := (yield from claim.pursue(PROVING * state.room)))
+            if passed:
+                untried = [index for index in untried if prices[index] < prices[choice]]
 
 
-def widen(state: State, level: Level, start: int, spent: float) -> Moves[None]:
+def _widen(state: State, level: Level) -> Moves[None]:
     """Show more of a scalar's grid feasible, outwards from the returned u, while that is cheap."""
-    grid = state.terms.grid
-    above = [index for index in range(grid.size) if grid.values[index] > grid.values[start]]
-    below = [index for index in reversed(range(grid.size)) if grid.values[index] < grid.values[start]]
-    for side in (above, below):
-        end, shown = state.spent + WIDENING * spent, set(state.shown_feasible())
-        expected = _cost(state, level, 1, decisive=False)
-        for index in (index for index in side if index not in shown):
-            if expected[index] > end - state.spent:
+    # A Markov model may have congested periods at one u and none at the next, so each gets a long run.
+    known, long_run = shown(state), (state.longest if state.markov else state.shortest)[True]
+    for side in state.grid.outwards(known[0]):
+        state.stop = state.spent + WIDENING * state.answered_at
+        expected = np.maximum(costs(level, True, 1), long_run * level.price)
+        for index in (index for index in side if index not in known):
+            if expected[index] > state.room:
                 break
-            state.open(level, True, [index])
-            # A Markov model may have congested periods at this u and none at the last, so it gets a long run.
-            level.pursuit.decisive = state.terms.kind == "markov"
-            if not (yield from claims.pursue(state, level, end - state.spent)):
+            claim = Pursuit(level, True, control=index)
+            claim.long_run = long_run
+            claim.close(passed := (yield from claim.pursue(state.room)))
+            if not passed:
                 break
-        state.close(level)
-
-
-def _cost(state: State, level: Level, caution: float, decisive: bool = True) -> Array:
-    """What it would take to prove each control feasible."""
-    each = claims.costs(state, level, True, caution, decisive or state.terms.kind == "markov")
-    first = next(each for each in state.proved if each.level is level and each.claim.feasible)
-    test, gaps = first.tactics[first.key][0].test, level.gaps(True)[0] - caution * level.sd[0]
-    if state.terms.kind == "markov" and test.drawn > 2 * state.terms.least(exact=False, long=True):
-        # The belief knows nothing of unseen congested periods, and the first proof shows what they cost.
-        each = np.maximum(each, level.price * test.drawn * test.mean / np.maximum(gaps, 1e-100))
-    return each

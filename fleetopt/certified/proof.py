@@ -1,7 +1,7 @@
 """All that the exact guarantee rests on: a betting test, claims made of such tests, and their account."""
 
 import math
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -41,16 +41,16 @@ class Wealth:
     def play(self, gains: Array, bet: float, worst: float) -> None:
         """Bet on new gains, of which none is under `-worst`. Both numbers were chosen before the draw."""
         self.drawn += len(gains)
-        self.mean += (float(gains.sum()) - len(gains) * self.mean) / self.drawn
+        self.mean += (float(np.add.reduce(gains)) - len(gains) * self.mean) / self.drawn
         if worst <= 0:  # a bet that cannot lose may be as large as we like
             if gains.min() >= 0 and (gains.max() > 0 or not self.strict):
                 self.log_wealth = math.inf
             return
         bet = min(bet, MOST_AT_RISK / worst)
         factors = np.maximum(1 + bet * gains, 1 - MOST_AT_RISK)  # the floor acts only if `worst` was wrong
-        self.log_wealth += float(np.log(factors).sum())
-        self.total_slope += bet * float((1 / factors).sum())
-        self.steepest = max(self.steepest, bet / float(factors.min()))
+        self.log_wealth += float(np.add.reduce(np.log(factors)))
+        self.total_slope += bet * float(np.add.reduce(1 / factors))
+        self.steepest = max(self.steepest, bet / factors.item(factors.argmin()))
 
     def forfeit(self) -> None:
         """Give up all winnings. Throwing wealth away can never favour a false claim."""
@@ -65,23 +65,6 @@ class Wealth:
         return 0.0 if spare == math.inf else spare / (self.total_slope + spare * self.steepest)
 
 
-class Test(Protocol):
-    """The evidence from gains: by how much each observation lay on the claimed side."""
-
-    drawn: int
-
-    @property
-    def mean(self) -> float:
-        """The mean gain."""
-
-    @property
-    def log_wealth(self) -> float:
-        """The logarithm of the e-value."""
-
-    def margin(self) -> float | None:
-        """A lower confidence bound on the mean gain, once the test is passed."""
-
-
 class Claim:
     """At one b, some control meets every limit (`feasible`), or every control fails one.
 
@@ -90,19 +73,25 @@ class Claim:
     which must be passed wrongly. So each test has the whole stake, with no correction for their number.
     """
 
-    def __init__(self, rank: int, feasible: bool, stake: float, parts: list[Any]) -> None:
+    def __init__(self, rank: int, feasible: bool, stake: float, controls: list[int]) -> None:
         self.rank, self.feasible, self.stake = rank, feasible, stake
-        self.tests: dict[Any, Test | None] = dict.fromkeys(parts)  # None until its first observation
+        # By control, from its first observation on. A test is a `Wealth`, or has its `log_wealth` and `margin`.
+        self.tests: dict[int, list[Any]] = {index: [] for index in controls}
+
+    @property
+    def begun(self) -> list[Any]:
+        """The tests so far."""
+        return [test for tests in self.tests.values() for test in tests]
 
     @property
     def log_wealth(self) -> float:
-        """That of the poorest test. A test that has not begun has a wealth of 1."""
-        return min(test.log_wealth if test else 0.0 for test in self.tests.values())
+        """That of the poorest test. One that has not begun has a wealth of 1."""
+        return min(min((test.log_wealth for test in tests), default=0.0) for tests in self.tests.values())
 
     @property
     def passed(self) -> bool:
         """Whether every test is."""
-        return all(test and test.margin() is not None for test in self.tests.values())
+        return all(self.tests.values()) and all(test.margin() is not None for test in self.begun)
 
 
 class Account:
@@ -147,6 +136,15 @@ class Certificate:
     def complete(self) -> bool:
         """Whether one answer is left. It may be `size`, which means that no b is feasible."""
         return self.feasible - self.infeasible == 1
+
+    @property
+    def deciding(self) -> list[Any]:
+        """The proved claims at the two ends of what is open."""
+        return [claim for claim in self.proved if claim.rank in (self.infeasible, self.feasible)]
+
+    def is_open(self, rank: int) -> bool:
+        """Whether nothing is proved of this rank."""
+        return self.infeasible < rank < self.feasible
 
     def close(self, claim: Claim, proved: bool) -> None:
         """End a claim. If it is to count as proved, all its tests must be passed."""

@@ -3,18 +3,21 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 from fleetopt import wording
+from fleetopt.certified.claims import Pursuit
+from fleetopt.certified.finish import shown
 from fleetopt.certified.runs import Series
-from fleetopt.certified.state import Pursuit, State
+from fleetopt.certified.state import State
 from fleetopt.problem import resource_at
 from fleetopt.result import Bound, Estimate, Finding, Result
 
 Z = 1.959964  # the normal quantile of the table's 95% intervals
 ROUNDING = 1e-9  # a variance this much smaller than its terms is 0
-RISING = 6.0  # standard errors by which the risk must grow with b before a slip is suggested
-REFUTING = ("cheaper", "length", "repeats", "memory")  # the findings that leave nothing certified
+RISING = 4.0  # standard errors by which the risk must grow with b before a slip is suggested
+REFUTING = {"cheaper", "length", "repeats", "memory"}  # the findings that leave nothing certified
 
 
 def result(
@@ -26,110 +29,95 @@ def result(
     findings: list[Finding],
 ) -> Result:
     """`guess` is a rank and a control, and `stopped` the status of a search that was cut short."""
-    terms, certificate, problem = state.terms, state.certificate, state.terms.sampler.problem
+    certificate, problem = state.certificate, state.sampler.problem
     found = Result(
-        b=resource_at(problem, guess[0]) if guess[0] < state.size else None,
+        b=resource_at(problem, guess[0]) if guess[0] < certificate.size else None,
         u=guess[1],
         status="assumption",
-        observations=terms.sampler.used,
+        observations=state.sampler.used,
         message="",
         open_range=problem.resources,
         confidence=confidence,
-        resolution=terms.grid.spacing,
+        resolution=state.grid.spacing,
         tolerance=tolerance,
         evidence=tuple(_evidence(state)),
     )
-    if not any(finding.kind in REFUTING for finding in findings):
-        ranks = certificate.infeasible + 1, min(certificate.feasible, state.size - 1)
+    kinds = {finding.kind for finding in findings}
+    if not kinds & REFUTING:
+        ranks = certificate.infeasible + 1, min(certificate.feasible, certificate.size - 1)
         first, last = sorted(resource_at(problem, rank) for rank in ranks)
-        proved = [
-            each for each in state.proved if each.claim.rank in (certificate.infeasible, certificate.feasible)
-        ]
-        proved.sort(key=lambda each: (not each.claim.feasible, each.key))
-        doubtful = any(finding.kind == "deterministic" for finding in findings)
+        proved = sorted(certificate.deciding, key=lambda claim: (not claim.feasible, claim.key))
+        if proved and "deterministic" not in kinds:
+            findings = [*_assumptions(state, proved), *findings]
         found = replace(
             found,
             certified=certificate.complete,
             status="certified" if certificate.complete else stopped,
             open_range=(first, last) if ranks[0] <= ranks[1] else None,
-            feasible_controls=_range(state, guess[1]) if guess[0] == certificate.feasible else None,
-            bounds=tuple(bound for each in proved for bound in _bounds(each)),
-            guarantee=None if not proved else "exact" if exact(proved) and not doubtful else "approximate",
+            feasible_controls=_range(state) if guess[0] == certificate.feasible else None,
+            bounds=tuple(bound for claim in proved for bound in _bounds(state, claim)),
+            guarantee=None if not proved else "exact" if findings[0].kind == "exact" else "approximate",
         )
-        findings = findings if doubtful or not proved else [*_assumptions(state, proved), *findings]
-    notes = tuple(map(wording.sentence, findings))
-    found = replace(found, findings=tuple(findings), notes=notes)
-    return replace(found, message=wording.message(found, problem, terms.sampler.budget))
-
-
-def exact(proved: list[Pursuit]) -> bool:
-    """Whether the theorem covers all of these claims."""
-    return all(tactic.exact for each in proved for tactics in each.tactics.values() for tactic in tactics)
+    found = replace(found, findings=tuple(findings), notes=tuple(map(wording.sentence, findings)))
+    return replace(found, message=wording.message(found, problem, state.sampler.budget))
 
 
 def slips(state: State) -> list[Finding]:
     """Signs that the question is not the one that was meant."""
-    found = []
-    for k, output in enumerate(state.terms.outputs):
+    found, certificate = [], state.certificate
+    for k, output in enumerate(state.outputs):
         name, limit, low, high = output.measure
-        if output.seen and not output.ratio and not low <= limit <= high:
+        if output.ratio is False and not low <= limit <= high:
             found.append(Finding("limit", measure=name, value=(limit, low, high)))
-        if state.certificate.complete and state.certificate.feasible in (0, state.size):
-            fitted = [rank for rank, level in state.levels.items() if level.fitted_at]
-            ends = [state.levels[end(fitted)] for end in (min, max)]
-            means, errors = zip(*((e.mean[k, e.best], e.sd[k, e.best]) for e in ends), strict=True)
-            if means[1] - means[0] > RISING * math.hypot(*errors) and state.terms.kind != "markov":
-                found.append(Finding("rising", measure=name, value=(ends[0].b, ends[1].b)))
+        if certificate.complete and certificate.feasible in (0, certificate.size) and not state.markov:
+            first, last = (state.levels[end(state.fitted)] for end in (min, max))
+            rise = last.gaps[False][k, last.best] - first.gaps[False][k, first.best]
+            if rise > RISING * math.hypot(first.sd[k, first.best], last.sd[k, last.best]):
+                found.append(Finding("rising", measure=name, value=(first.b, last.b)))
     return found
 
 
 def _assumptions(state: State, proved: list[Pursuit]) -> Iterator[Finding]:
-    terms, loose = state.terms, [each for each in proved if not exact([each])]
-    if not loose:
-        yield Finding("exact", value=tuple(output.measure for output in terms.outputs))
+    lengths: dict[bool, int] = {}  # of the longest test on each side that the theorem does not cover
+    for claim in proved:
+        if not state.exact[claim.feasible]:
+            lengths[claim.feasible] = max(
+                lengths.get(claim.feasible, 0), *(test.drawn for test in claim.begun)
+            )
+    if not lengths:
+        yield Finding("exact", value=tuple(output.measure for output in state.outputs))
         return
-    sides = {each.claim.feasible: 0 for each in loose}
-    tests = [(each.claim.feasible, test) for each in loose for test in each.claim.tests.values() if test]
-    for feasible, test in tests:
-        sides[feasible] = max(sides[feasible], test.drawn)
-    yield Finding("markov" if terms.kind == "markov" else "rare", value=(min(sides.values()), terms.kind))
-    for each in proved:
-        if each.claim.feasible not in sides and not each.claim.feasible:
-            yield Finding("exact infeasible", each.level.b)
-        if any(getattr(test, "drifting", False) for test in each.claim.tests.values()):
-            yield Finding("drift", each.level.b)
+    yield Finding("markov" if state.markov else "rare", value=(min(lengths.values()), state.kind))
+    if not (claim := proved[-1]).feasible:
+        if state.exact[False]:
+            yield Finding("exact infeasible", claim.level.b)
+        if state.markov and any(test.drifting for test in claim.begun):
+            yield Finding("drift", claim.level.b)
 
 
-def _bounds(pursuit: Pursuit) -> Iterator[Bound]:
-    level, feasible = pursuit.level, pursuit.claim.feasible
-    values = level.terms.grid.values
-    for index in sorted(pursuit.tactics, key=values.__getitem__ if level.terms.grid.scalar else int):
-        for tactic in pursuit.tactics[index]:
-            output, test = level.terms.outputs[tactic.measure], tactic.test
-            threshold = output.thresholds[feasible]
-            estimate, end = (threshold + tactic.sign * gain for gain in (test.mean, test.margin()))
-            if output.ratio or (
-                not feasible and len(level.terms.outputs) > 1
-            ):  # the gains are in other units
-                estimate, end = _estimate(level.points[index].series[tactic.measure])[0], threshold
-            else:
-                end = max(end, estimate) if feasible else min(end, estimate)
+def _bounds(state: State, claim: Pursuit) -> Iterator[Bound]:
+    level, feasible = claim.level, claim.feasible
+    for index in state.grid.ordered(claim.tests):
+        for test in claim.tests[index]:
+            threshold = test.output.thresholds[feasible]
+            estimate, end = (
+                threshold + test.sign * gain for gain in (test.mean, min(test.margin(), test.mean))
+            )
+            if test.output.ratio or (not feasible and len(state.outputs) > 1):  # the gains are in other units
+                estimate, end = _estimate(level.points[index].series[test.measure])[0], threshold
             low, high = (-math.inf, end) if feasible else (end, math.inf)
-            yield Bound(level.b, values[index], estimate, low, high, test.drawn)
+            yield Bound(level.b, state.grid.values[index], estimate, low, high, test.drawn)
 
 
 def _evidence(state: State) -> Iterator[Estimate]:
-    grid = state.terms.grid
     for level in sorted(state.levels.values(), key=lambda level: level.b):
-        for index in sorted(level.points, key=grid.values.__getitem__ if grid.scalar else int):
-            for series in level.points[index].series:
+        for point in map(level.points.get, state.grid.ordered(level.points)):
+            for series in point.series:
                 (name, _, low, high), (mean, radius) = series.output.measure, _estimate(series)
                 if series.output.ratio:
                     low, high = 0.0 if low >= 0 else -math.inf, math.inf
                 ends = min(max(mean - radius, low), mean), max(min(mean + radius, high), mean)
-                yield Estimate(
-                    level.b, grid.values[index], name or "G", level.points[index].drawn, mean, *ends
-                )
+                yield Estimate(level.b, point.place.u, name or "G", point.drawn, mean, *ends)
 
 
 def _estimate(series: Series) -> tuple[float, float]:
@@ -138,8 +126,9 @@ def _estimate(series: Series) -> tuple[float, float]:
     if not weight:
         return math.nan, math.nan
     shift, variance = tally.mean / weight, tally.variance
+    value = series.output.given.limit + shift
     if tally.freedom < 1:
-        return series.output.given.limit + shift, math.inf
+        return value, math.inf
     unseen = series.unseen(tally.mean <= 0)
     if series.output.ratio:
         of_denominators = series.denominators.variance
@@ -148,18 +137,15 @@ def _estimate(series: Series) -> tuple[float, float]:
             variance, unseen = 0.0, max(series.output.widest, weight)
     t = Z + (2.37 + (2.8 + 5.6 / tally.freedom**2) / tally.freedom) / tally.freedom  # Student's, to within 2%
     unseen *= 3 / tally.count  # the rule of three, for a run with no event
-    return series.output.given.limit + shift, (
-        t * math.sqrt(max(variance, 0) / tally.count) + unseen
-    ) / weight
+    return value, (t * math.sqrt(max(variance, 0) / tally.count) + unseen) / weight
 
 
-def _range(state: State, u: Any) -> tuple[float, float] | None:
-    """The widest range around a scalar `u` in which every grid point is proved feasible."""
-    grid, shown = state.terms.grid, set(state.shown_feasible())
-    if not grid.scalar or not shown:
+def _range(state: State) -> tuple[float, float] | None:
+    """The widest range around a scalar u in which every grid point is proved feasible."""
+    grid, known = state.grid, shown(state)
+    if not grid.scalar or not known:
         return None
-    gaps = [grid.values[index] for index in range(grid.size) if index not in shown]
-    low = max((gap for gap in gaps if gap < u), default=-math.inf)
-    high = min((gap for gap in gaps if gap > u), default=math.inf)
-    inside = [grid.values[index] for index in shown if low < grid.values[index] < high]
-    return min(inside), max(inside)
+    low, high = (
+        [known[0], *takewhile(set(known).__contains__, side)][-1] for side in grid.outwards(known[0])
+    )
+    return grid.values[low], grid.values[high]

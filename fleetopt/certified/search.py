@@ -1,19 +1,16 @@
-"""The loop of the certified search: update a belief, choose a claim, draw, bet."""
+"""The loop of the certified search: choose a move, place the bets, draw, and update the belief."""
 
-import copy
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import Any
 
 from fleetopt import wording
-from fleetopt.certified import audit, boundary, finish, narrowing, report
+from fleetopt.certified import boundary, finish, narrowing, report
 from fleetopt.certified.audit import Dependence
-from fleetopt.certified.claims import Moves
-from fleetopt.certified.runs import CALL, STEP, Kind, Terms
+from fleetopt.certified.moves import Move, Moves
 from fleetopt.certified.settings import Certified as Certified  # released under this module's name
-from fleetopt.certified.state import Move, State
-from fleetopt.problem import resource_at, tolerances
+from fleetopt.certified.state import CALL, STEP, State
 from fleetopt.result import Finding, Result
 from fleetopt.sampling import CHUNK, BudgetSpent, Sampler
 
@@ -25,201 +22,126 @@ GUESSING = 1000  # calls that go on a best guess once nothing can be certified
 class CertifiedSearch:
     """All that a search has learnt lives in attributes, so it can be copied, and continued after any move."""
 
-    answer: tuple[int, float] | None  # its rank, and what had been spent when it was proved
-    drawing: Move | None  # the move whose call of the model is under way
-
     def __init__(self, settings: Certified, sampler: Sampler, confidence: float, tolerance: Any) -> None:
-        self.settings, self.sampler, self.confidence, self.tolerance = (
-            settings,
-            sampler,
-            confidence,
-            tolerance,
-        )
-        kind = sampler.problem._kind
-        self._begin("independent" if kind == "function" else "markov" if kind == "markov" else "replications")
+        self.settings, self.sampler = settings, sampler
+        self.confidence, self.tolerance = confidence, tolerance
+        self._begin(sampler.problem._kind.replace("function", "independent"))
         self.first_random_state = repr(sampler.rng.bit_generator.state)
         self.dependence: Finding | None = None  # the last that an audit found
-        self.earlier_guess: tuple[int, Any] | None = None  # rank and u, from before that audit
+        self.earlier_guess: tuple[int, Any] = (-1, None)  # rank and u, from before that audit
         self.guess_until = math.inf
+        self.next_report = 0.0  # the observations at which the caller gets its next turn
         self.finished = False
 
     def steps(self) -> Iterator[None]:
         """Do the work, yielding wherever it is safe to stop."""
-        if self.sampler.budget == math.inf:
-            self.sampler.budget = self.sampler.used + self.settings.cap(self.sampler.problem)
-        told = self.sampler.used
-        most = MAX_REPLICATIONS if self.state.terms.kind == "replications" else MAX_STEP
+        sampler = self.sampler
+        if sampler.budget == math.inf:
+            sampler.budget = sampler.used + self.settings.cap(sampler.problem)
         while not self.finished:
-            state = self.state
-            state.end = state.spent + self.sampler.budget - self.sampler.used
-            for level in state.levels.values():
-                level.update()  # its pilot run may have been cut short
+            self.state.end = self.state.spent + sampler.budget - sampler.used
             try:
                 for move in self._moves():
-                    for n in self._calls(move):
-                        self._draw_and_bet(move, n)
-                        if self.sampler.used > told + min(REPORTS * told, most):
-                            told = self.sampler.used
-                            yield
-                    if state.terms.surprised and state.review():
-                        break  # a proof was withdrawn, so the moves are chosen afresh
+                    if not (yield from self._make(move)):
+                        break  # and choose the moves afresh
                 else:
                     self.finished = True
             except Dependence as found:
-                self._start_again(found)
-            except BudgetSpent:
-                raise
-            except Exception as error:
-                # Many models are not meant for every b, and an answer is worth keeping.
-                if self.drawing is None or not state.certificate.complete:
-                    raise
-                self._give_up(self.drawing, error)
+                self._start_again(found.finding)
         for finding in self._findings():
             if finding.kind in ("deterministic", "limit"):
                 warnings.warn(wording.sentence(finding), stacklevel=4)  # solve's caller
 
     def result(self, stopped: str | None) -> Result:
         """What is known now; `stopped` says why the steps were not finished."""
+        if stopped != "running":  # so watching a search cannot change it
+            self._take_stock()
         return report.result(
-            self.state,
-            self._guess(stopped == "running"),
-            self.confidence,
-            self.tolerance,
-            stopped,
-            self._findings(),
+            self.state, self._guess(), self.confidence, self.tolerance, stopped, self._findings()
         )
 
-    def _draw_and_bet(self, move: Move, n: int) -> None:
-        level, index, _ = move
-        tactics = level.pursuit.at(index) if level.pursuit else []
-        for tactic in tactics:
-            tactic.plan()  # each bet is placed before the draw, as the theorem requires
-        self.drawing, point = move, level.point(index)
-        columns = point.draw(n)
-        self.drawing = None
-        for tactic in tactics:
-            tactic.take(columns)
-        self.state.record(level, point, n)
-
-    def _calls(self, move: Move) -> Iterator[int]:
-        """Split a move into calls of the model, cut to what the budget allows."""
-        step = STEP if self.sampler.seeds else 2
-        left = step * math.ceil(move.n / step) or step
-        while left > 0:
-            warm_up = self.sampler.problem.warm_up * (
-                self.sampler.markov and not move.level.drawn_at(move.control)
-            )
-            room = (self.state.end - self.state.spent) / move.level.price - warm_up
-            if room < 1:
-                raise BudgetSpent
-            yield (n := int(min(left, CHUNK, room)))
-            left -= n
-
     def _moves(self) -> Moves[None]:
-        state = self.state
-        while not state.certificate.complete and self.sampler.used < self.guess_until:
+        state, certificate = self.state, self.state.certificate
+        while not certificate.complete and self.sampler.used < self.guess_until:
             yield from narrowing.if_due(state)
-            if not state.certificate.complete:
+            if not certificate.complete:
                 yield from boundary.step(state)
-        if state.certificate.complete and not state.terms.refuted:
-            yield from self._finish()
+        if certificate.complete and not state.refuted:
+            yield from finish.finish(state)
         for level in state.levels.values():
-            state.close(level)
             for point in level.points.values():
                 point.calls.clear()  # a result holds its search, and should be small
 
-    def _finish(self) -> Moves[None]:
-        state, checked = self.state, self.checked
-        answer, state.terms.room = state.certificate.feasible, math.inf
-        for level in state.levels.values():
-            state.close(level)
-        if self.answer is None or self.answer[0] != answer:
-            deciding = [each for each in state.proved if each.claim.rank in (answer - 1, answer)]
-            audit.last_audit(
-                max((each.level.points[each.key] for each in deciding), key=lambda p: p.drawn),
-                report.exact(deciding),
-            )
-            self.answer = answer, state.spent
-            checked.clear()
-        spent = self.answer[1]
-        while (rank := self._unchecked()) is not None:
-            found = yield from finish.contradicts(state, rank, finish.PROBING * spent)
-            kind = "cheaper" if rank < answer else "costlier"
-            checked[rank] = Finding(kind, state.levels[rank].b) if found else None
-        if answer < state.size and answer not in checked and self._cheaper() is None:
-            if self.sampler.problem.cost and state.terms.grid.size > 1:
-                yield from finish.cheapen(state, state.levels[answer], spent)
-            if state.terms.grid.scalar:
-                yield from finish.widen(state, state.levels[answer], self._control(), spent)
+    def _make(self, move: Move) -> Generator[None, None, bool]:
+        """Make a move in calls that the budget allows, and return whether its premises still hold."""
+        state, sampler, (level, index, n) = self.state, self.sampler, move
+        # The bets are placed before the draw, as the theorem requires.
+        tests, wanted = level.claim.place_bets(index) if level.claim else ([], 0)
+        step = STEP if sampler.seeds else 2
+        left = step * math.ceil((n or wanted) / step) or step
+        while left > 0:
+            warm_up = sampler.problem.warm_up * (state.markov and index not in level.points)
+            size = int(min(left, CHUNK, (state.end - state.spent) / level.price - warm_up))
+            if size < 1:
+                raise BudgetSpent
+            try:
+                level.draw(index, size, tests)
+            except Exception as error:
+                if isinstance(error, BudgetSpent) or not state.certificate.complete:
+                    raise
+                # Many models are not meant for every b, and an answer is worth keeping.
+                why = f"{type(error).__name__}: {error}"
+                state.checked[level.rank] = Finding("failed", level.b, state.grid.values[index], value=why)
+                return False
+            left -= size
+            if sampler.used > self.next_report:
+                most = MAX_REPLICATIONS if sampler.seeds else MAX_STEP
+                self.next_report = sampler.used + min(REPORTS * sampler.used, most)
+                yield
+        return not (state.surprised and state.review())
 
-    def _begin(self, kind: Kind) -> None:
-        terms = Terms(self.settings, self.sampler, tolerances(self.sampler.problem, self.tolerance), kind)
-        self.state = State(terms, 1 - self.confidence)
-        self.answer = self.drawing = None
-        self.checked: dict[int, Finding | None] = {}  # by rank, what the check of monotonicity found
+    def _begin(self, kind: str) -> None:
+        self.state = State(self.settings, self.sampler, self.tolerance, 1 - self.confidence, kind)
 
-    def _start_again(self, found: Dependence) -> None:
+    def _start_again(self, dependence: Finding) -> None:
         """Void all that was proved. Whole calls may still be independent, and give a better guess if not."""
-        terms, self.earlier_guess = self.state.terms, self._guess()
-        self.dependence = Finding(found.fault, found.b, terms.grid.values[found.index], value=CALL)
-        if terms.kind == "independent":
+        self._take_stock()
+        self.dependence, self.earlier_guess = dependence, self._guess()
+        if self.state.kind == "independent":
             self._begin("calls")
-        if found.fault != "correlated":
-            self.state.terms.refuted = True
-            self.guess_until = self.sampler.used + GUESSING * (1 if terms.kind == "replications" else CALL)
+        if dependence.kind != "correlated":
+            self.state.refuted = True
+            self.guess_until = self.sampler.used + GUESSING * (1 if self.sampler.seeds else CALL)
 
-    def _give_up(self, move: Move, error: Exception) -> None:
-        u, self.drawing = self.state.terms.grid.values[move.control], None
-        self.checked[move.level.rank] = Finding(
-            "failed", move.level.b, u, value=f"{type(error).__name__}: {error}"
-        )
-
-    def _unchecked(self) -> int | None:
-        return next((rank for rank in finish.ranks_to_check(self.state) if rank not in self.checked), None)
-
-    def _cheaper(self) -> int | None:
-        return min(
-            (rank for rank, found in self.checked.items() if found and found.kind == "cheaper"), default=None
-        )
+    def _take_stock(self) -> None:
+        for level in self.state.levels.values():
+            level.fit()
 
     def _findings(self) -> list[Finding]:
         state = self.state
         found = [self.dependence] if self.dependence else []
-        if state.certificate.complete and not state.terms.refuted:
-            by_kind = {each.kind: each for _, each in sorted(self.checked.items(), reverse=True) if each}
-            found += by_kind.values()
-            if self.answer is None or self._unchecked() is not None:
+        if state.certificate.complete and not state.refuted:
+            cheapest = {each.kind: each for _, each in sorted(state.checked.items(), reverse=True) if each}
+            found += cheapest.values()
+            if not state.answered_at or finish.unchecked(state):
                 found.append(Finding("unchecked"))
-        unused = repr(self.sampler.rng.bit_generator.state) == self.first_random_state
+        varied = self.dependence or any(output.widest for output in state.outputs)
         if (
             self.finished
-            and unused
-            and not self.dependence
-            and not any(o.widest for o in state.terms.outputs)
+            and not varied
+            and repr(self.sampler.rng.bit_generator.state) == self.first_random_state
         ):
-            found.append(Finding("deterministic", value=state.terms.kind))
+            found.append(Finding("deterministic", value=state.kind))
         return found + report.slips(state)
 
-    def _control(self) -> int:
-        """The cheapest control that is proved feasible or, without a cost, the first."""
-        state, shown = self.state, self.state.shown_feasible()
-        if self.sampler.problem.cost and len(shown) > 1:
-            b = resource_at(self.sampler.problem, state.certificate.feasible)
-            return shown[finish.prices(state, b, shown).argmin()]
-        return shown[0]
-
-    def _guess(self, passing: bool = False) -> tuple[int, Any]:
-        """The best rank and u. Beliefs are renewed in a copy, so that watching a search cannot change it."""
-        state = copy.copy(self.state)
-        state.levels = {rank: copy.copy(level) for rank, level in state.levels.items()}
-        for level in state.levels.values():
-            level.update(now=not passing)
+    def _guess(self) -> tuple[int, Any]:
+        """The best rank and u."""
+        state = self.state
         left, rank = state.bracket()
-        if self.earlier_guess and rank - left > 1 and left < self.earlier_guess[0] <= rank:
+        if rank - left > 1 and left < self.earlier_guess[0] <= rank:
             return self.earlier_guess
-        if state.certificate.complete and (cheaper := self._cheaper()) is not None:
-            rank = cheaper
-        if rank == state.size:
+        rank = min([rank, *finish.cheaper(state)])
+        if rank == state.certificate.size:
             return rank, None
-        index = self._control() if rank == state.certificate.feasible else state.levels[rank].best
-        return rank, state.terms.grid.control(index)
+        index = finish.shown(state)[0] if rank == state.certificate.feasible else state.levels[rank].best
+        return rank, state.grid.control(index)

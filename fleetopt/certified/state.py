@@ -1,133 +1,148 @@
-"""The state of a search: the levels that were tried, their open claims, and the certificate so far."""
+"""What all the parts of one search share: the controls, the measures, the levels and the certificate.
+
+Throughout this folder, a pair is indexed by `feasible`. Its first entry concerns a claim of infeasibility, which
+a low observation speaks against, and its second a claim of feasibility.
+"""
 
 import math
-from collections import OrderedDict
-from typing import NamedTuple
+from itertools import accumulate
+from typing import Any, NamedTuple
 
-from fleetopt import checks
-from fleetopt.certified.levels import Level
-from fleetopt.certified.proof import Certificate, Claim
-from fleetopt.certified.runs import CALL, Point, Terms
-from fleetopt.certified.tactics import Batching, Betting, Tactic
-from fleetopt.problem import count, resource_at
-from fleetopt.result import Decision
+import numpy as np
+
+from fleetopt.certified import proof
+from fleetopt.certified.grid import Grid
+from fleetopt.certified.settings import Certified
+from fleetopt.outputs import Column, Measure, Place, changed_form
+from fleetopt.problem import count, tolerances
+from fleetopt.sampling import Sampler
+
+CALL = 4096  # the length of a call that counts as one observation; most start-up effects fade within it
+STEP = 4  # replications come in multiples of this, to keep several cores busy
+PILOT = 128  # a first look at a plain function, where the overhead of a call is what counts
+
+# By the kind of model: a pilot run, the shortest run behind an approximate bound, and how many of those make the
+# long run that decides a claim. "calls" is a plain function whose observations were found to be dependent, so
+# that each call counts as one. Batch means need dozens of batches, each longer than a Markov model's memory.
+RUNS = {
+    "independent": (PILOT, 64, 64),
+    "replications": (STEP, 4, 32),
+    "calls": (STEP, 4, 32),
+    "markov": (1024, 4096, 16),
+}
 
 
-class Move(NamedTuple):
-    """Draw about `n` observations at one control of one level."""
+class Pace(NamedTuple):
+    """How boldly a search moves. Large moves overshoot, and small ones take more of the solver's own time."""
 
-    level: Level
-    control: int
-    n: float
+    growth: float  # the share that one move adds to a level's observations
+    grain: float  # the same for the turn of a test, however near its end
+    around: float  # the share of a level's observations that seeks a better control
+    early: float  # the lead at which the only side in doubt is claimed, so that the run ahead counts as proof
+    wait: float  # the share of the other side's cost that a level takes before a doubtful claim
 
 
-class Pursuit:
-    """A claim and its tactics, by control."""
+THRIFTY = Pace(0.17, 0.015, 0.1, 0.7, 0.03)  # for replications, and wherever a few observations tell much
+PATIENT = Pace(0.35, 0.05, 0.4, 0.45, 0.7)
 
-    def __init__(self, level: Level, feasible: bool, stake: float, controls: list[int]) -> None:
-        self.level, self.controls = level, dict.fromkeys(controls)
-        self.measures = list(range(len(level.terms.outputs))) if feasible else [None]
-        self.claim = Claim(level.rank, feasible, stake, [(i, k) for i in controls for k in self.measures])
-        self.tactics: dict[int, list[Tactic]] = {}
-        self.pending = OrderedDict.fromkeys(controls)  # those that need more, in the order of their turns
-        self.key = controls[0]  # the control nearest the limit, which is run long and audited
-        self.rounds = 0  # the times that `key` was chosen with all controls seen
-        self.decisive = True  # whether the answer rests on it; if not, no run need be long
 
-    def at(self, index: int) -> list[Tactic]:
-        """The tactics that bet on a draw at this control."""
-        if index in self.controls and index not in self.tactics:
-            kind = Batching if self.level.terms.kind == "markov" else Betting
-            self.tactics[index] = [kind(self.level, self.claim, index, k) for k in self.measures]
-            self.claim.tests |= {(index, tactic.chosen): tactic.test for tactic in self.tactics[index]}
-        terms, tactics = self.level.terms, self.tactics.get(index, [])
-        for tactic in tactics:
-            tactic.least = terms.least(tactic.exact, long=index == self.key and self.decisive)
-        return tactics
+class Output:
+    """What a search knows of one measure at every b: its form, and its rare events."""
 
-    def extend(self, index: int) -> None:
-        """Ask for one more test, which can only make a false claim harder to prove."""
-        self.controls[index] = self.pending[index] = self.claim.tests[index, None] = None
+    def __init__(self, measure: Measure, tolerance: float) -> None:
+        self.given, self.tolerance = measure, tolerance
+        self.thresholds = measure.limit - tolerance, measure.limit + tolerance
+        self.widest = 0.0  # the largest range within any one run
+        self.jumps = [0.0, 0.0]  # how far an outlier has lain below its run, and above
+        self.extremes = [-math.inf, -math.inf]  # how far below 0 any excess has lain, and how far above
+        self._take_form(None, False)
+
+    def note_form(self, column: Column, place: Place) -> bool:
+        """Return whether the form is news. Booleans imply bounds, until the first value that is not one."""
+        ratio, first = column.denominators is not None, self.ratio is None
+        if not first and ratio != self.ratio:
+            raise changed_form(place)
+        lapsed = self.boolean and not column.boolean and (ratio or not np.isin(column.values, (0, 1)).all())
+        if first or lapsed:
+            self._take_form(ratio, column.boolean)
+        return first or lapsed
+
+    def _take_form(self, ratio: Any, boolean: bool) -> None:
+        self.ratio, self.boolean, given = ratio, boolean, self.given
+        self.measure = (
+            given._replace(low=max(given.low, 0.0), high=min(given.high, 1.0)) if boolean else given
+        )
+        self.worst_loss = [
+            proof.worst_loss(self.measure, ratio, self.thresholds[side], side) for side in (False, True)
+        ]
 
 
 class State:
-    """Levels and claims are kept by rank: 0 is the cheapest b."""
+    """`spent` counts observations at their `observation_cost`, and so do `end`, `stop` and the other times."""
 
-    def __init__(self, terms: Terms, risk: float) -> None:
-        self.terms, self.size = terms, count(terms.sampler.problem)
-        self.certificate = Certificate(self.size, risk)
-        self.levels: dict[int, Level] = {}
-        self.proved: list[Pursuit] = []
-        self.began = terms.sampler.used
-        self.surcharge = 0.0  # what the observations so far count for, beyond their number
-        self.end = math.inf  # of `spent`
-        self.paused_at = 0.0  # `spent` at the latest pause to narrow
-        self.narrowed_for = 0.0  # the `end` whose last pause has been taken
+    def __init__(self, settings: Certified, sampler: Sampler, tolerance: Any, risk: float, kind: str) -> None:
+        self.settings, self.sampler, problem = settings, sampler, sampler.problem
+        self.kind, self.markov = kind, kind == "markov"
+        self.grid = Grid(problem.control, settings.grid)
+        self.outputs = list(map(Output, problem.measures, tolerances(problem, tolerance)))
+        self.certificate = proof.Certificate(count(problem), risk)
+        self.levels: dict[int, Any] = {}  # by rank, where 0 is the cheapest b
+        self.checked: dict[int, Any] = {}  # by rank, the finding of the check of monotonicity, or None
+        self.spent = self.paused_at = self.answered_at = (
+            0.0  # now, at the last pause to narrow, and at the answer
+        )
+        self.end = self.stop = math.inf  # of the budget, and of the job in hand
+        self.refuted = False  # whether the output is known to be dependent, so that only a guess is sought
+        self.surprised = False  # whether an outlier has come to light since the proved claims were reviewed
+        self.size_runs()
+        if all(self.exact):  # until the first call shows whether these are the bounds of a ratio
+            self.pilot = STEP
 
     @property
-    def spent(self) -> float:
-        """What the observations so far count for."""
-        return self.terms.sampler.used - self.began + self.surcharge
+    def room(self) -> float:
+        """What the job in hand may still spend."""
+        return self.stop - self.spent
 
-    def is_open(self, rank: int) -> bool:
-        """Whether nothing is proved of this rank."""
-        return self.certificate.infeasible < rank < self.certificate.feasible
+    @property
+    def fitted(self) -> list[int]:
+        """The ranks that have a belief, in order."""
+        return sorted(rank for rank, level in self.levels.items() if level.fitted_at)
 
-    def new_level(self, rank: int) -> Level:
-        """A level, which joins `levels` with its first observation."""
-        terms, cost = self.terms, self.terms.settings.observation_cost
-        b = resource_at(terms.sampler.problem, rank)
-        price = max(checks.real(f"observation_cost({b})", cost(b)), 1) if cost else 1
-        return Level(terms, rank, b, price * (CALL if terms.kind == "calls" else 1))
-
-    def record(self, level: Level, point: Point, n: int) -> None:
-        """Count `n` observations that were just drawn, and let the belief follow."""
-        self.levels[level.rank], level.points[point.index] = level, point
-        self.surcharge += n * (level.price - (CALL if self.terms.kind == "calls" else 1))
-        level.drawn += n
-        if level.fitted_at:  # a pilot run is fitted as a whole
-            level.update()
+    def size_runs(self) -> None:
+        """Set what depends on the form of the output, which only the model's first call shows."""
+        settings, (pilot, usual, factor) = self.settings, RUNS[self.kind]
+        losses = np.array([output.worst_loss for output in self.outputs])
+        # By claim, whether the theorem covers it. If so, its runs need no least length.
+        self.exact = (
+            np.isfinite(losses).all(axis=0) & (self.kind in ("independent", "replications"))
+        ).tolist()
+        self.min_run = settings.min_run or usual
+        self.shortest = [settings.min_run or (1 if exact else usual) for exact in self.exact]
+        self.longest = [
+            max(settings.long_run or (1 if exact else factor * short), short)
+            for exact, short in zip(self.exact, self.shortest, strict=True)
+        ]
+        need = pilot * self.min_run / usual
+        if all(self.exact):  # within bounds a few observations tell much, unless the limit is very near one
+            need = min(max(sum(pair) / (2 * min(pair)) if min(pair) > 0 else 0 for pair in losses), PILOT)
+        self.pilot = STEP * max(round(need / STEP), 1)
+        self.pace = THRIFTY if self.sampler.seeds or self.pilot == STEP else PATIENT
 
     def bracket(self) -> tuple[int, int]:
         """The neighbouring tried ranks between which the boundary most likely lies."""
-        ranks = sorted(filter(self.is_open, self.levels))
-        best, cut, likelihood = 0.0, 0, 0.0
-        for index, rank in enumerate(ranks):
-            z = self.levels[rank].score / math.sqrt(2)
-            likelihood += math.log(math.erfc(z) / math.erfc(-z))  # the log odds that it is infeasible
-            if likelihood > best:
-                best, cut = likelihood, index + 1
-        edges = [self.certificate.infeasible, *ranks, self.certificate.feasible]
+        certificate = self.certificate
+        ranks = list(filter(certificate.is_open, self.fitted))
+        totals = list(accumulate((self.levels[rank].score for rank in ranks), initial=0.0))
+        cut, edges = totals.index(min(totals)), [certificate.infeasible, *ranks, certificate.feasible]
         return edges[cut], edges[cut + 1]
-
-    def open(self, level: Level, feasible: bool, controls: list[int], share: float = 1.0) -> None:
-        """Stake a claim, in place of any that the level has."""
-        self.close(level)
-        level.pursuit = Pursuit(level, feasible, self.certificate.account.stake(share), controls)
-
-    def close(self, level: Level, proved: bool = False) -> None:
-        """End a level's open claim, if it has one."""
-        if (pursuit := level.pursuit) is None:
-            return
-        level.pursuit, news, sampler = None, self.is_open(level.rank), self.terms.sampler
-        self.certificate.close(pursuit.claim, proved)
-        if pursuit.claim in self.certificate.proved:
-            self.proved.append(pursuit)
-            if news and sampler.trace:
-                sampler.trace.decisions.append(Decision(level.b, pursuit.claim.feasible, sampler.used))
 
     def review(self) -> bool:
         """Withdraw the claims that a newly seen outlier undoes, and return whether there were any."""
-        self.terms.surprised, before = False, len(self.proved)
-        for pursuit in self.proved if self.terms.kind != "markov" else []:
-            for tactics in pursuit.tactics.values():
-                for tactic in tactics:
-                    tactic.review()
-        self.proved = [pursuit for pursuit in self.proved if pursuit.claim.passed]
-        self.certificate.keep([pursuit.claim for pursuit in self.proved])
-        return len(self.proved) < before
-
-    def shown_feasible(self) -> list[int]:
-        """The controls that are proved feasible at the cheapest rank that has any, in the order of proof."""
-        rank = self.certificate.feasible
-        return [each.key for each in self.proved if each.claim.feasible and each.claim.rank == rank]
+        self.surprised, proved = False, self.certificate.proved
+        for claim in [] if self.markov else proved:
+            for test in claim.begun:
+                test.review()
+        self.certificate.keep([claim for claim in proved if claim.passed])
+        if withdrawn := self.certificate.proved != proved:
+            self.answered_at, self.checked = 0.0, {}
+        return withdrawn

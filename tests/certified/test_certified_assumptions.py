@@ -9,7 +9,10 @@ from conftest import allowed
 from scipy import signal, stats
 
 from fleetopt import Certified, Problem, solve
+from fleetopt.certified.runs import Series
+from fleetopt.certified.state import Output
 from fleetopt.models.ar1 import AR1
+from fleetopt.outputs import Column, Measure
 from fleetopt.study import hard
 
 HARD = hard.cases()
@@ -211,3 +214,12 @@ def test_a_breakdown_met_at_any_b_warns_the_whole_search():
     warned = [result for result, met in map(search, range(40)) if met]
     assert len(warned) >= 20
     assert sum(result.certified and result.b != 8 for result in warned) <= allowed(len(warned), 0.05)
+
+
+@pytest.mark.parametrize("events", [0, 1, 3, 20])
+def test_a_run_of_rare_events_is_judged_by_the_variance_at_the_limit(events):
+    """Or a run that has met too few would look sure to be feasible, and draw a claim that loses its stake."""
+    limit, values = 0.05, (np.arange(1000) < events).astype(float)
+    series = Series(Output(Measure(None, limit), 0.0), markov=False)
+    series.take(Column(values, None, True), values - limit)
+    assert series.summary[2] == pytest.approx(stats.bernoulli.var(limit), rel=0.06)

@@ -134,3 +134,12 @@ def test_any_budget_leaves_a_sound_result_that_can_be_continued(budget, name):
     for result, cap in [(first, budget), (solve(problem, budget=2 * budget, resume=first), 2 * budget)]:
         assert result.observations <= cap
         assert result.b is None or result.open_range[0] <= result.b <= result.open_range[1]
+
+
+@pytest.mark.parametrize("budget", [300, 1000, 4096])
+def test_a_search_that_cannot_finish_spends_its_whole_budget(budget):
+    """Near the end of a budget a search narrows at every step, and must neither stall there nor stop short."""
+    problem = Problem(lambda u, b, n, rng: rng.random(n) < 3 / (b + 5), (1, 20), limit=0.3)
+    for seed in range(10):
+        result = solve(problem, confidence=0.9999, budget=budget, rng=seed)
+        assert (result.status, result.observations) == ("budget", budget)

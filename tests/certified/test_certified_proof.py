@@ -47,10 +47,10 @@ def test_a_bound_is_a_level_that_the_same_bets_would_have_ruled_out(draws, bet):
 
 def test_a_claim_on_a_grid_needs_every_point_and_is_refunded_by_its_poorest():
     certificate = Certificate(size=3, risk=0.05)
-    claim = Claim(1, feasible=False, stake=certificate.account.stake(), parts=[0, 1])
+    claim = Claim(1, feasible=False, stake=certificate.account.stake(), controls=[0, 1])
     for part, gains in [(0, np.full(40, 0.5)), (1, np.full(1, -0.5))]:
-        claim.tests[part] = Wealth(claim.stake, strict=True)
-        claim.tests[part].play(gains, bet=1.0, worst=0.5)
+        claim.tests[part] = [Wealth(claim.stake, strict=True)]
+        claim.tests[part][0].play(gains, bet=1.0, worst=0.5)
     certificate.close(claim, proved=True)
     assert certificate.infeasible == -1
     assert certificate.account.balance == pytest.approx(0.05 - claim.stake / 2)
@@ -72,13 +72,13 @@ def test_claim_after_claim_on_a_tie_stays_within_the_risk_by_enumeration(feasibl
     def chance_of_a_proof(certificate, claim, tosses):
         if claim is None:
             claim = Claim(0, feasible, certificate.account.stake(), [0])
-            claim.tests[0] = Wealth(claim.stake, strict=not feasible)
+            claim.tests[0] = [Wealth(claim.stake, strict=not feasible)]
         total = 0.0
         for gain in (1.0, -1.0):
             after, played = copy.copy(certificate), copy.copy(claim)
-            after.account, played.tests = copy.copy(after.account), {0: copy.copy(claim.tests[0])}
-            played.tests[0].play(np.array([gain]), bet=0.9, worst=1.0)
-            if played.passed or gain < 0 or played.tests[0].drawn == patience:
+            after.account, played.tests = copy.copy(after.account), {0: [copy.copy(claim.tests[0][0])]}
+            played.tests[0][0].play(np.array([gain]), bet=0.9, worst=1.0)
+            if played.passed or gain < 0 or played.tests[0][0].drawn == patience:
                 after.close(played, proved=True)
                 played = None
             total += 0.5 * (after.complete or (tosses > 1 and chance_of_a_proof(after, played, tosses - 1)))
