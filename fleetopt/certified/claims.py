@@ -21,6 +21,7 @@ GIVE_UP = -1.0  # the lead at which a claim is dropped, and gets back what is le
 KEY_ROUNDS = 3  # times that a claim's lowest control is sought anew and run long; ties would never end
 WORTH_A_CLAIM = 2.0  # the lead at which a claim away from the boundary is tried,
 SAFE = 0.4  # if it is affordable even with gains this many standard errors under the belief
+CHECKS = 8  # times that such a claim's cost is judged anew, within what it was expected to take
 OVERRUN = 1.4  # a proof takes about this many times what the best bets would
 
 
@@ -125,9 +126,8 @@ def costs(level: Level, feasible: bool, caution: float) -> Array:
 def cost(level: Level, feasible: bool, caution: float) -> float:
     """The same for a whole claim."""
     each = costs(level, feasible, caution)
-    return float(
-        max(each[level.best] if feasible else each.sum(), level.state.longest[feasible] * level.price)
-    )
+    each = each[[level.best]] if feasible else each
+    return float(each.sum() + max(level.state.longest[feasible] * level.price - each.max(), 0))
 
 
 def attempt(
@@ -147,4 +147,10 @@ def attempt(
     claim = (
         level.claim if level.claim and level.claim.feasible == feasible else Pursuit(level, feasible, share)
     )
-    return (yield from claim.pursue(min(2 * expected, state.room)))
+    # It may run over, as what is spent is sunk; but not if the runs show that it will be far more costly.
+    for _ in range(2 * CHECKS):
+        if (yield from claim.pursue(expected / CHECKS)):
+            return True
+        if cost(level, feasible, -SAFE) > 2 * expected:
+            break
+    return False

@@ -9,7 +9,7 @@ from fleetopt.certified.state import State
 FIRST_PAUSE = 150  # times the least that narrowing costs; most searches are over by then
 PAUSE_GROWTH = 3  # the next pause comes when this many times as much has been spent
 SHARE = 0.1  # of the observations so far, at each pause; and the least that a budget keeps for its end
-MOST_KEPT = 0.85  # of a small budget
+MOST_KEPT = 0.8  # of a small budget
 ATTEMPTS = 8  # the proofs that a pause should be able to afford
 COARSE = 0.7  # the ratio to within which the distance from the boundary is bisected
 EACH = 0.65  # of what is left of a pause, for one attempt, so that one that fails leaves room for another
@@ -21,7 +21,7 @@ def if_due(state: State) -> Moves[None]:
     """Pause now and then, in case the search is cut short, and at every step once its budget nears the end."""
     end, price = state.end, max((level.price for level in state.levels.values()), default=0)
     # What narrowing takes even far from the limit: some long runs, and a short one at every control.
-    long, short = max(state.longest[True], 8 * state.pilot), max(5 * state.shortest[True], state.pilot)
+    long, short = max(state.longest[True], 8 * state.pilot), state.shortest[True] + 2 * state.pilot
     least = price * (ATTEMPTS * long + state.grid.size * short)
     last = end - min(max(least, SHARE * end), MOST_KEPT * end)
     if state.spent >= last:

@@ -123,7 +123,7 @@ class CertifiedSearch:
         if state.certificate.complete and not state.refuted:
             cheapest = {each.kind: each for _, each in sorted(state.checked.items(), reverse=True) if each}
             found += cheapest.values()
-            if not state.answered_at or finish.unchecked(state):
+            if not self.finished and (not state.answered_at or finish.unchecked(state)):
                 found.append(Finding("unchecked"))
         varied = self.dependence or any(output.widest for output in state.outputs)
         if (
