@@ -18,7 +18,7 @@ from fleetopt.result import Draw, Estimate, Result, Trace
 from fleetopt.resuming import _unpickled
 
 
-@pytest.fixture(params=["0.1", "0.2", "0.3"])
+@pytest.fixture(params=["0.1", "0.2", "0.3", "0.4"])
 def released(request):
     surface = ROOT / "tests" / f"release-{request.param}" / "surface.yml"
     return yaml.load(surface.read_text(), yaml.BaseLoader)
