@@ -1,7 +1,6 @@
 """Counts kept by hand: for each day a block of ons and one of offs, with stops down and trips across."""
 
 import re
-from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, zip_longest
 from typing import Any
@@ -33,13 +32,14 @@ def find_blocks(rows: Cells) -> Iterator[tuple[str, int, slice]]:
 
 def read_blocks(grid: Grid) -> Counts:
     """A row for each day, trip and stop. The days on which nobody boards were not worked."""
-    rows, seen, numbers = dict[Any, Row](), Counter[Any](), Numbers(chain(*grid.rows), grid.commas)
+    rows, seen, numbers = dict[Any, Row](), set[Any](), Numbers(chain(*grid.rows), grid.commas)
     for kind, top, columns in find_blocks(grid.rows):
         if (date := _date(grid.rows[:top], columns)) is None:
             continue
         heads, stops = grid.rows[top][columns][1:], []
-        seen[block := (date, kind, time_of(heads[0]))] += 1
-        status = "repeated" * (seen[block] - 1)
+        block = date, kind, time_of(heads[0])
+        status = "repeated" if block in seen else ""
+        seen.add(block)
         for number, cells in enumerate(grid.rows[top + 1 :], top + 2):
             name, *values = cells[columns] or [""]
             if name == "" or is_date(name) or re.fullmatch(f"{TOTAL}|{ONS}|{OFFS}", words(name)):

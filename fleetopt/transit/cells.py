@@ -5,17 +5,16 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime
-from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from fleetopt.transit.groups import total
-from fleetopt.transit.request import asked, extra, note, refuse
-from fleetopt.transit.text import clean, encodings, listing, pick, quoted
+from fleetopt.transit.request import asked, note, refuse
+from fleetopt.transit.text import clean, encodings, listing, pick, quoted, remembered
 
 MAX_BYTES = 50_000_000  # of a CSV file, or of a workbook unpacked
 MAX_ROWS = 500_000  # of a CSV file
@@ -31,6 +30,10 @@ UNCOMPUTED = "a formula with no saved value; open the workbook in a spreadsheet 
 
 Cells = list[list[Any]]  # clean text, "" for a blank; or a workbook's number, date, time or length of time
 Test = Callable[[Cells], bool]  # whether a table's first rows hold something of use
+
+
+class Refusal(ValueError):
+    """A workbook is sound, but cannot be used."""
 
 
 class Grid(NamedTuple):
@@ -53,8 +56,13 @@ def read_cells(path: Path, usable: Test) -> Grid:
         if re.match(signature, data):
             raise ValueError(f"it is {kind}; save the table as .xlsx or CSV")
     if data.startswith(b"PK\3\4"):
-        with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which are not read
-            return _workbook(io.BytesIO(data), usable)
+        try:
+            with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which are not read
+                return _workbook(io.BytesIO(data), usable)
+        except (Refusal, ImportError):
+            raise
+        except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise
+            raise ValueError(f"it is not an .xlsx workbook, or it is damaged ({clean(error):.80})") from None
     refuse("sheet", "a workbook, and this is a text file")
     lines = io.StringIO(_decode(data)).readlines()
     if len(lines) > MAX_ROWS:
@@ -93,7 +101,7 @@ def _decode(data: bytes) -> str:
 def _split(lines: list[str], mark: str) -> tuple[Cells, int]:
     """The rows, up to any line that opens a quote and swallows those below; and that line's number."""
     reader = csv.reader(lines, delimiter=mark, skipinitialspace=True)
-    rows, tidy, line = [], lru_cache(clean), 1
+    rows, tidy, line = [], remembered(clean), 1
     with suppress(csv.Error):
         for row in reader:
             if any("\n" in cell and cell.count(mark) > 2 for cell in row):
@@ -104,43 +112,37 @@ def _split(lines: list[str], mark: str) -> tuple[Cells, int]:
 
 
 def _workbook(file: io.BytesIO, usable: Test) -> Grid:
-    openpyxl = extra("openpyxl", "a workbook")
-    with _damage():
-        archive = zipfile.ZipFile(file)
+    import openpyxl
+
+    archive = zipfile.ZipFile(file)
     if (size := total(archive.infolist(), "file_size")) > MAX_BYTES:
-        raise ValueError(
+        raise Refusal(
             f"the workbook unpacks to {size / 10**6:,.0f} MB, over the limit of {MAX_BYTES // 10**6} MB"
         )
-    with _damage():
-        # A program that cannot calculate asks the next one to open the file to do it.
-        lazy = any(
-            b"fullCalcOnLoad" in archive.read(name) for name in archive.namelist() if "book.xml" in name
-        )
-        book, formulas = (
-            openpyxl.load_workbook(file, read_only=True, data_only=only) for only in (True, False)
-        )
-        found = names = [sheet.title for sheet in book if sheet.sheet_state == "visible"]
-        if asked.sheet is not None:
-            found = [asked.sheet] if asked.sheet in book else sorted(pick(asked.sheet, book.sheetnames))
-        elif len(names) > 1:
-            found = [
-                name
-                for name in names
-                if usable([list(map(_value, row)) for row in islice(_rows(book[name]), HEAD_ROWS)])
-            ]
+    book, formulas = (openpyxl.load_workbook(file, read_only=True, data_only=only) for only in (True, False))
+    found = names = [sheet.title for sheet in book if sheet.sheet_state == "visible"]
+    if asked.sheet is not None:
+        found = [asked.sheet] if asked.sheet in book else sorted(pick(asked.sheet, book.sheetnames))
+    elif len(names) > 1:
+        found = [
+            name
+            for name in names
+            if usable([list(map(_value, row)) for row in islice(_rows(book[name]), HEAD_ROWS)])
+        ]
     if len(found) != 1:
         cause = "several sheets hold counts" if found else "no sheet has columns of stops and ons"
-        cause = cause if asked.sheet is None else f"it has no sheet {quoted(asked.sheet)}"
-        raise ValueError(f"{cause}; give --sheet one of {listing(map(quoted, found or names))}")
+        if asked.sheet is not None:
+            cause = f"it has no sheet {quoted(asked.sheet)}"
+        raise Refusal(f"{cause}; give --sheet one of {listing(map(quoted, found or names))}")
     name, rows, results, size = found[0], [], [], 0
-    with _damage():
-        for cells, typed in zip(_rows(book[name]), _rows(formulas[name]), strict=True):
-            if (size := size + (len(cells) or 1)) > MAX_CELLS:
-                break
-            rows.append(row := list(map(_value, cells)))
-            results += [(row, k, cells[k]) for k, cell in enumerate(typed) if cell.data_type == "f"]
-    if size > MAX_CELLS:
-        raise ValueError(f"sheet {quoted(name)} is over the limit of {MAX_CELLS:,} cells; save it as CSV")
+    for cells, typed in zip(_rows(book[name]), _rows(formulas[name]), strict=True):
+        size += len(cells) or 1
+        if size > MAX_CELLS:
+            raise Refusal(f"sheet {quoted(name)} is over the limit of {MAX_CELLS:,} cells; save it as CSV")
+        rows.append(row := list(map(_value, cells)))
+        results += [(row, k, cells[k]) for k, cell in enumerate(typed) if cell.data_type == "f"]
+    # A program that cannot calculate asks the next one to open the file to do it.
+    lazy = any(b"fullCalcOnLoad" in archive.read(part) for part in archive.namelist() if "book.xml" in part)
     saved = {cell.value for *_, cell in results} - {None}
     signs = [lazy, saved == {0}]  # of XlsxWriter, which saves every result as 0; one alone leaves a doubt
     if 0 in saved and sum(signs) == 1:
@@ -151,14 +153,6 @@ def _workbook(file: io.BytesIO, usable: Test) -> Grid:
         if all(signs) or (cell.value is None and cell.data_type == "n"):
             row[k] = UNCOMPUTED
     return Grid(rows, sheet=name)
-
-
-@contextmanager
-def _damage() -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise
-        raise ValueError(f"it is not an .xlsx workbook, or it is damaged ({clean(error):.80})") from None
 
 
 def _rows(sheet: Any) -> Any:

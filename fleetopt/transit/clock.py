@@ -4,10 +4,9 @@ import re
 from collections.abc import Collection
 from contextlib import suppress
 from datetime import date, datetime, timedelta
-from functools import lru_cache
 from typing import Any, NamedTuple
 
-from fleetopt.transit.text import clean
+from fleetopt.transit.text import clean, remembered
 
 DAY = 24 * 60
 DOTTED = r"\d\d?[.,]\d\d?"  # 7.30, which a spreadsheet keeps as 7.3
@@ -32,6 +31,10 @@ class Window(NamedTuple):
         """Its length."""
         return self.minutes / 60
 
+    def starting(self, runs: list[Any]) -> list[Any]:
+        """The runs of a feed that start in it."""
+        return [run for run in runs if self.start <= run.start < self.end]
+
     def shared_minutes(self, other: "Window") -> float:
         """The time in both, on any day."""
         return sum(
@@ -48,7 +51,7 @@ def show(minutes: float) -> str:
     return f"{int(minutes // 60):02}:{int(minutes % 60):02}"
 
 
-@lru_cache(maxsize=2**17, typed=True)
+@remembered
 def time_of(cell: object) -> float | None:
     """Read 7:05, 25:10:00, 7pm, 0705, 7.30 or 7.3, the time of a timestamp, or a share of a day such as 0.3125."""
     if isinstance(cell, timedelta):
@@ -67,7 +70,7 @@ def time_of(cell: object) -> float | None:
     return (hours % 12 + 12 * (half == "p") if half else hours) * 60 + minutes + seconds / 60
 
 
-@lru_cache
+@remembered
 def window_of(label: object) -> Window | None:
     """The span in a period's label, such as "AM peak (06:00-09:00)". A bare "3-6" could be either half of the day."""
     text = clean(label).lower()
@@ -85,7 +88,7 @@ def window_of(label: object) -> Window | None:
     return Window(start, end if end > start else end + DAY)
 
 
-@lru_cache(maxsize=2**12, typed=True)
+@remembered
 def date_of(cell: object, order: str = "") -> date | None:
     """Read 2026-03-10, 20260310 or "Tue, 10 March 2026", with any time; and given one of `ORDERS`, 10/03/26."""
     text = re.sub(r"(^|[ t])\d\d?:\d\d.*|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*", "", clean(cell).lower())

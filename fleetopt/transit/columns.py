@@ -1,7 +1,6 @@
 """Finding a table's header, and what each column holds."""
 
 import re
-from functools import lru_cache
 from typing import Any
 
 from fleetopt import checks
@@ -9,7 +8,7 @@ from fleetopt.transit.cells import HEAD_ROWS, Cells
 from fleetopt.transit.clock import window_of
 from fleetopt.transit.numbers import readings
 from fleetopt.transit.request import asked
-from fleetopt.transit.text import alike, listing, quoted, words
+from fleetopt.transit.text import alike, listing, quoted, remembered, words
 
 ONS = (
     r"ons|boardings?|boards?|boarders|boarded|pick ?ups?|entries"
@@ -55,7 +54,7 @@ UNITS = {  # of counts, as a heading tells them
 }
 
 
-@lru_cache
+@remembered
 def heading(text: str) -> str:
     """A heading's words: dailyBoardings and DAILY_BOARDINGS are both "daily boardings"."""
     text = words(re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID)", " ", text[:200]))
@@ -80,8 +79,7 @@ def hours_of(text: str) -> float | None:
 
 def columns_named(name: str, cells: list[str]) -> list[int]:
     """Those under a heading, as a flag gives it."""
-    headings = {k: cell for k, cell in enumerate(cells) if cell}
-    return alike(str(name), headings, str.strip, lambda text: words(text).replace(" ", ""))
+    return alike(str(name), dict(enumerate(cells)), str.strip, lambda text: words(text).replace(" ", ""))
 
 
 def column_named(name: str, cells: list[str], flag: str) -> int:
@@ -93,7 +91,7 @@ def column_named(name: str, cells: list[str], flag: str) -> int:
     )
 
 
-@lru_cache(maxsize=2**12)
+@remembered
 def _role(cell: str) -> str:
     """That of a heading, if any. "Ons and offs" is their sum, and has none."""
     roles = [role for role, pattern in ROLES.items() if re.fullmatch(pattern, heading(cell))]

@@ -56,13 +56,6 @@ def fit_rides(line: Line, all_ons: Array, all_offs: Array) -> None:
             offs *= scale
             if line.loop:
                 calls, ons, offs = _from_emptiest(calls, ons, offs)
-            found = _fit(_seed(calls), ons, offs)
-            excess = offs - found.sum(axis=0)
-            if (moved := excess.clip(0).sum() / ons.sum()) > WORTH_A_NOTE:
-                note(
-                    f"{place}More get off than can be on board, most of all at {calls[excess.argmax()].name}, so "
-                    f"{moved:.1%} of the offs are moved to other stops. Check the order of the stops and the columns."
-                )
         else:
             if asked.passengers_per_hour is None:
                 note(
@@ -70,7 +63,13 @@ def fit_rides(line: Line, all_ons: Array, all_offs: Array) -> None:
                     "destination. If a column holds them, give --column offs=HEADING."
                 )
             asked.comments["destinations"] = "ASSUMED: any later stop alike"
-            found = scaled(_seed(calls), ons)
+        found = _fit(_seed(calls), ons, offs)
+        excess = offs - found.sum(axis=0)
+        if (moved := excess.clip(0).sum() / ons.sum()) > WORTH_A_NOTE:
+            note(
+                f"{place}More get off than can be on board, most of all at {calls[excess.argmax()].name}, so "
+                f"{moved:.1%} of the offs are moved to other stops. Check the order of the stops and the columns."
+            )
         stations = given(calls, "station")
         np.add.at(line.rides, np.ix_(stations, stations), found)
     if not line.rides.any():
@@ -96,7 +95,8 @@ def _from_emptiest(calls: list[Call], ons: Array, offs: Array) -> tuple[list[Cal
 def _fit(seed: Array, ons: Array, offs: Array) -> Array:
     """Iterative proportional fitting: scale the seed's columns to the offs and its rows to the ons, in turn.
 
-    The bus begins and ends empty, and offs that nobody on board could make are put off until later.
+    The bus begins and ends empty, and offs that nobody on board could make are put off until later. Those whom no
+    offs account for, who are everyone if none were counted, ride as the seed has it.
     """
     boarded, rides = ons.cumsum() - ons, seed.copy()
     alighted = offs.cumsum().clip(max=boarded)

@@ -10,7 +10,7 @@ from tabulate import tabulate
 
 from fleetopt.transit.archive import WEEKDAYS, Archive, typed
 from fleetopt.transit.clock import date_of
-from fleetopt.transit.request import asked, extra, note
+from fleetopt.transit.request import asked, note
 from fleetopt.transit.text import clean, counted, listing, quoted, words
 
 MOST_CANDIDATES = 40  # in an error; listing the feed gives them all
@@ -20,30 +20,29 @@ DAYS = WEEKDAYS.split()
 
 
 class Feed:
-    """The tables `trips` and `routes`. Each route has its title, its first and last dates, and its weekdays."""
+    """The `routes`, each with a title; their `trips`; and the first and last dates and weekdays of their `services`."""
 
     def __init__(self, path: Path) -> None:
         self.read = Archive(path, "stop_times.txt").read
-        gtfs_kit = extra("gtfs_kit", "a GTFS feed")
-        routes = self.read("routes").drop_duplicates("route_id")
+        import gtfs_kit
+
+        self.routes = routes = self.read("routes").drop_duplicates("route_id")
         routes["title"] = [_title(*map(clean, names)) for names in routes[NAMES[:3]].to_numpy()]
         self.trips = self.read("trips").drop_duplicates("trip_id")
         weeks, days = (
             typed(self.read(table).replace("", "0"), table) for table in ("calendar", "calendar_dates")
         )
         self.kit = gtfs_kit.Feed("km", trips=self.trips, calendar=weeks, calendar_dates=days)
-        extra_days = days[days.exception_type == 1].sort_values("date").groupby("service_id").date
-        added = extra_days.agg(
-            start_date="first", end_date="last"
-        )  # many times faster than min and max of text
-        services = pd.concat([weeks[weeks[DAYS].any(axis=1)], added.reset_index()])
+        # Sorting is many times faster than the min and max of text.
+        added = days[days.exception_type == 1].sort_values("date").groupby("service_id").date
+        services = pd.concat(
+            [weeks[weeks[DAYS].any(axis=1)], added.agg(start_date="first", end_date="last").reset_index()]
+        )
         if services.empty:
             raise ValueError(
                 "neither calendar.txt nor calendar_dates.txt gives a date on which anything runs"
             )
-        served = self.trips.drop_duplicates(["route_id", "service_id"]).merge(services).groupby("route_id")
-        summary = served.agg({"start_date": "min", "end_date": "max"} | dict.fromkeys(DAYS, "sum"))
-        self.routes = routes.join(summary, on="route_id")
+        self.services = self.trips.drop_duplicates(["route_id", "service_id"]).merge(routes).merge(services)
 
     def running(self, days_later: int = 0) -> pd.DataFrame:
         """The trips of the date asked for, or of a service day near it, with the calendar's exceptions applied."""
@@ -81,7 +80,7 @@ class Feed:
 
     def why_idle(self, routes: pd.DataFrame) -> str:
         """Say why the routes have no runs on the date asked for, and when they have."""
-        ids, date, dated = routes.route_id, asked.date, self.routes.dropna()
+        ids, date, dated = routes.route_id, asked.date, self.services
         if not self.trips.route_id.isin(ids).any():
             return f"route {listing(ids)} has no trips in trips.txt"
         if len(dated) and not dated.start_date.min() <= f"{date:%Y%m%d}" <= dated.end_date.max():
@@ -94,7 +93,7 @@ class Feed:
                 "Unless it runs on demand, list its stops in a sheet: see `fleetopt example stops`"
             )
         return (
-            f"route {listing(ids)} does not run on {date:%A} {date}. Its dates are {span(routes)}"
+            f"route {listing(ids)} does not run on {date:%A} {date}. Its dates are {span(dated.merge(routes))}"
             f"{'; the nearest are ' * bool(near)}{listing(f'{day:%a} {day}' for day in sorted(near[:4]))}"
         )
 
@@ -111,7 +110,7 @@ class Feed:
     def describe(self) -> str:
         """A table of all the routes."""
         return (
-            f"{counted(len(self.routes), 'route')}; the feed's dates are {span(self.routes)}"
+            f"{counted(len(self.routes), 'route')}; the feed's dates are {span(self.services)}"
             f".\n\n{self._table(self.routes)}"
         )
 
@@ -121,22 +120,23 @@ class Feed:
 
     def _table(self, routes: pd.DataFrame) -> object:
         today, rows = asked.date and set(self.running().route_id), []
-        for k, route in routes.iterrows():
-            days = " ".join(day[:3].title() for day in DAYS if route[day] > 0)
+        for route in routes.itertuples():
+            own = self.services[self.services.route_id == route.route_id]
+            days = " ".join(day[:3].title() for day in DAYS if own[day].any())
             if asked.date:
                 days = "yes" if route.route_id in today else "no"
-            single = "single dates" * pd.notna(route.monday)
-            rows.append([clean(route.route_id), route.title[:60], span(routes.loc[[k]]), days or single])
+            elif len(own) and not days:
+                days = "single dates"
+            rows.append([clean(route.route_id), route.title[:60], span(own), days])
         heads = ["id", "name", "dates", f"runs on {asked.date}" if asked.date else "days"]
         return tabulate(rows, heads, "plain", disable_numparse=True)
 
 
-def span(routes: pd.DataFrame) -> str:
-    """The first and last dates of some routes."""
-    dated = routes.dropna()
-    return (
-        f"{date_of(dated.start_date.min())} to {date_of(dated.end_date.max())}" if len(dated) else "no date"
-    )
+def span(services: pd.DataFrame) -> str:
+    """Their first and last dates."""
+    if services.empty:
+        return "no date"
+    return f"{date_of(services.start_date.min())} to {date_of(services.end_date.max())}"
 
 
 def _title(name: str, short: str, long: str) -> str:

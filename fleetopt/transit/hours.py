@@ -9,7 +9,6 @@ from fleetopt.transit.counts import Counts, Row, Rows
 from fleetopt.transit.groups import given, kinds, parts
 from fleetopt.transit.request import asked, note
 from fleetopt.transit.text import counted, quoted
-from fleetopt.transit.trips import starting
 
 LEAST_GAP = 60  # minutes at the ends of a window; less without counts is no sign that they stop short
 
@@ -61,7 +60,7 @@ def _of_window(runs: Rows, window: Window, line: Any) -> float:
     times = sorted({(run.time - window.start) % DAY for run in runs})
     if window.minutes - times[-1] + times[0] > max([LEAST_GAP, *(2 * (b - a) for a, b in pairwise(times))]):
         note(f"Check the hours: only part of {window} has counts, yet they are spread over all of it.")
-    if line and set(times) < {run.start - window.start for run in starting(window, line.runs)}:
+    if line and set(times) < {run.start - window.start for run in window.starting(line.runs)}:
         note(
             "Check the times: they are the starts of only some of the feed's trips, yet are taken to count "
             "everyone. If they are a sample of the trips, give each row its trip and direction."
@@ -90,7 +89,7 @@ def _by_trip(runs: Rows, window: Window, joined: bool) -> Weights:
     """
     found = Weights()
     for way in parts(runs, "direction"):
-        planned = given(starting(window, way[0].direction.runs), "pattern") if joined else []
+        planned = given(window.starting(way[0].direction.runs), "pattern") if joined else []
         apart, days = set(planned) <= set(given(_full(way), "pattern")), kinds(way, "date")
         for part in parts(way, "pattern") if apart else [way]:
             trips: float = planned.count(part[0].pattern) if apart else len(planned)

@@ -193,6 +193,11 @@ def _about(file: File) -> Iterator[None]:
         yield
     except RouteError:
         raise
+    except ModuleNotFoundError as error:  # gtfs_kit and openpyxl are imported only where they are needed
+        raise ImportError(
+            f'reading {os.fspath(file)} needs the extra "transit" ({error}). Install it with pip install '
+            '"fleetopt[transit]", or in a clone of the project with pip install ".[transit]"'
+        ) from None
     except OSError as error:
         raise RouteError(f"{os.fspath(file)}: cannot be read: {error.strerror or error}") from None
     except ValueError as error:

@@ -46,10 +46,16 @@ def direction(trips: list[Trip], loop: bool) -> Direction:
     if not scaled.any() or steps[1::2].sum() >= whole:  # the medians leave no driving to scale
         scaled = steps = np.mean(sound, axis=0)
     scaled *= 1 + (whole - steps.sum()) / scaled.sum()
-    steps, rules = np.pad(steps, (2, 1)), np.stack(given(trips, "calls"))
-    boards, alights = ((rules[rule] != "1").any(axis=0) for rule in ("pickup_type", "drop_off_type"))
+    # No leg leads to the first stop, and neither end has a dwell.
+    steps = np.pad(steps, (2, 1))
     calls = [
-        replace(stop, travel=steps[2 * k], dwell=steps[2 * k + 1], boards=boards[k], alights=alights[k])
+        replace(
+            stop,
+            travel=steps[2 * k],
+            dwell=steps[2 * k + 1],
+            boards=any(trip.calls.pickup_type[k] != "1" for trip in trips),
+            alights=any(trip.calls.drop_off_type[k] != "1" for trip in trips),
+        )
         for k, stop in enumerate(pattern)
     ]
     return Direction(calls, label=trips[0].direction, pattern=pattern, minutes=whole)

@@ -1,7 +1,6 @@
 """Placing counted visits at the calls of a feed's line."""
 
 from collections.abc import Iterable
-from functools import lru_cache
 from itertools import chain, permutations
 
 import numpy as np
@@ -10,7 +9,7 @@ from fleetopt.transit.counts import RUN, Counts, Row, Rows
 from fleetopt.transit.groups import given, parts, total
 from fleetopt.transit.line import Direction, Line
 from fleetopt.transit.request import asked, note, note_any
-from fleetopt.transit.text import alike, counted, figure, listing, loose_id, quoted, words
+from fleetopt.transit.text import alike, counted, figure, listing, loose_id, quoted, remembered, words
 from fleetopt.transit.timetable import Timetable
 
 MOST_DROPPED = 0.25  # of a direction's ons or offs: beyond it, leaving stops out must be the user's choice
@@ -171,6 +170,6 @@ def _share(visits: Rows, line: Line) -> None:
     note_any("With no counts, and so no passengers", bare, MOST_LISTED)
 
 
-@lru_cache(maxsize=2**12)
+@remembered
 def _name(text: str) -> str:
     return " ".join(ABBREVIATIONS.get(word, word) for word in words(text.replace("@", "&")).split())

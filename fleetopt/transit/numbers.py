@@ -3,12 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from functools import lru_cache
 from typing import Any
 
 from fleetopt.transit.clock import time_of
 from fleetopt.transit.request import asked
-from fleetopt.transit.text import quoted
+from fleetopt.transit.text import quoted, remembered
 
 LARGEST = 1_000_000_000  # of a count or a time: more is an id or a slip
 DASHES = ("-", "–", "—")  # how a spreadsheet's accounting format shows 0
@@ -20,7 +19,7 @@ MINUTES = {
 }  # in the unit that a heading names
 
 
-@lru_cache(maxsize=2**16, typed=True)
+@remembered
 def readings(cell: Any) -> dict[str, float]:
     """The value for each decimal mark with which the cell is a number, 0 or more."""
     if type(cell) in (int, float) and cell >= 0:

@@ -17,7 +17,6 @@ from fleetopt.transit.periods import weighed_periods
 from fleetopt.transit.request import asked, note, note_any
 from fleetopt.transit.text import figure, quoted
 from fleetopt.transit.timetable import Timetable
-from fleetopt.transit.trips import starting
 
 MOSTLY = 0.75  # numbers that start again for the way back are distinct in only half the rows
 
@@ -38,9 +37,10 @@ def passengers(path: Path, timetable: Timetable | None = None) -> Line:
             both[:, k] += weight * row.visit.shares * [[row.ons or 0], [row.offs or 0]]
     _over_the_ends(ons, offs, line, counts)
     for k, period in enumerate(periods):
+        if counts.per_trip:
+            for way in line.directions:
+                both[:, k, way.span] *= len(period.window.starting(way.runs)) / period.window.hours
         period.ons = ons[k]
-        for way in line.directions if counts.per_trip else ():
-            both[:, k, way.span] *= len(starting(period.window, way.runs)) / period.window.hours
     ons, offs = np.average(both, 1, [period.window.hours if period.window else 1 for period in periods])
     barred = (
         c.stop for k, c in enumerate(line.calls) if (ons[k] and not c.boards) or (offs[k] and not c.alights)

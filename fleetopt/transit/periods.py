@@ -15,7 +15,6 @@ from fleetopt.transit.line import Period
 from fleetopt.transit.request import asked, note, note_any
 from fleetopt.transit.selecting import of_day
 from fleetopt.transit.text import quoted
-from fleetopt.transit.trips import starting
 
 USUAL_PERIOD = 60  # minutes
 
@@ -103,7 +102,7 @@ def _windows(counts: Counts) -> list[Window]:
 
 def _by_time(runs: Rows, window: Window, counts: Counts) -> Rows:
     """The runs that start in a window. An untimed count of a repeated trip stands for any run of it."""
-    planned = starting(window, counts.line.runs) if counts.joined else []
+    planned = window.starting(counts.line.runs) if counts.joined else []
     starts, inside = {run.id: run.start - run.day * DAY for run in planned}, []
     for run in runs:
         if (time := starts.get(run.trip) if run.time is None else run.time) is not None:

@@ -4,7 +4,6 @@ import datetime
 import re
 import threading
 from collections.abc import Iterable
-from importlib import import_module
 from typing import Any, Literal
 
 from pydantic import BaseModel, StrictBool, ValidationError
@@ -56,7 +55,7 @@ def begin(**arguments: Any) -> None:
         value = arguments[name]
         arguments[name] = value if isinstance(value, list | tuple) else [] if value is None else [value]
     try:
-        vars(asked).update(Checks(**arguments), notes=[], comments={})
+        vars(asked).update(Checks(**arguments), notes={}, comments={})
     except ValidationError as errors:
         error = errors.errors()[0]
         rule = re.sub("^Input should|^Value error, must", "must", error["msg"])
@@ -85,8 +84,7 @@ def setting(key: str) -> tuple[float, str]:
 
 def note(text: str) -> None:
     """Tell the user, once."""
-    if text not in asked.notes:
-        asked.notes.append(text)
+    asked.notes[text] = None  # the keys of a dict keep their order
 
 
 def note_any(what: str, items: Iterable[object], most: int = 30) -> None:
@@ -108,17 +106,6 @@ def checked_date(value: object) -> datetime.date | None:
     if value is not None and not (date and 1900 < date.year < 9999):
         raise RouteError(f"--date must be a date written as YYYY-MM-DD, not {quoted(value)}")
     return date
-
-
-def extra(module: str, purpose: str) -> Any:
-    """Load a library of the extra `transit`, or say how to install it."""
-    try:
-        return import_module(module)
-    except ImportError as error:
-        raise ImportError(
-            f'reading {purpose} needs the extra "transit" ({error}). Install it with pip install '
-            '"fleetopt[transit]", or in a clone of the project with pip install ".[transit]"'
-        ) from None
 
 
 def _flag(name: object) -> str:

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Iterator
-from functools import lru_cache
 from itertools import chain
 from typing import Any
 
@@ -15,7 +14,7 @@ from fleetopt.transit.counts import TIMES, Counts, Row, Rows
 from fleetopt.transit.groups import groups, total
 from fleetopt.transit.numbers import DASHES, Numbers, readings
 from fleetopt.transit.request import asked, note, note_any, typed_time
-from fleetopt.transit.text import figure, key, listing, quoted, words
+from fleetopt.transit.text import figure, key, listing, quoted, remembered, words
 
 # Often written once, for the rows below; and the form in which two are the same. Route A+ is not route A.
 LABELS: Any = {
@@ -143,7 +142,7 @@ def read_row(row: Row, headings: dict[str, str], numbers: Numbers) -> None:
             raise ValueError(f"row {row.number}, column {quoted(name)}: {error}") from None
 
 
-@lru_cache(maxsize=2**16, typed=True)  # each file has its own `numbers`
+@remembered  # each file has its own `numbers`
 def _value(role: str, cell: Any, name: str, numbers: Numbers) -> object:
     if role == "order":
         return numbers.read(cell) if readings(cell) else None

@@ -10,6 +10,10 @@ from typing import Any
 # Control characters, lone surrogates, and marks that are invisible or reverse the text around them.
 UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\xad\u200b\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufeff]")
 
+# A file repeats its labels, times and numbers, so each is read once. The size allows for every second of a service
+# day, and the types keep 1 apart from 1.0 and True.
+remembered = lru_cache(maxsize=2**17, typed=True)
+
 
 def encodings(head: bytes) -> list[str]:
     """The encodings to try, in order, for a file that begins with these bytes."""
@@ -23,7 +27,7 @@ def clean(value: object) -> str:
     return UNPRINTABLE.sub("", text).strip()
 
 
-@lru_cache(maxsize=2**16, typed=True)
+@remembered
 def words(value: object) -> str:
     """The form in which labels are compared: no letter case, accents or punctuation."""
     text = unicodedata.normalize("NFKD", clean(value).casefold().replace("&", " and "))
@@ -36,22 +40,22 @@ def key(value: str) -> str:
     return words(value) or value
 
 
-@lru_cache(maxsize=2**12)
+@remembered
 def loose(label: str) -> str:
     """As `words`, and 007 is Route 7."""
     return re.sub(r"^(route |line )?0*(?=.)", "", key(label))
 
 
-@lru_cache(maxsize=2**12)
+@remembered
 def loose_id(text: str) -> str:
     """A spreadsheet drops an id's leading zeros, and may add a point."""
     return re.sub(r"^0*(\d+)(\.0+)?$", r"\1", text.casefold())
 
 
 def alike(wanted: str, labels: Mapping[Any, str], *forms: Callable[[str], str]) -> list[Any]:
-    """The keys of the labels that equal `wanted`, in the first of the `forms` in which any does."""
+    """The keys of the labels that equal `wanted`, in the first of the `forms` in which any does. No blank does."""
     for form in forms:
-        if found := [name for name, label in labels.items() if form(label) == form(wanted)]:
+        if found := [name for name, label in labels.items() if label and form(label) == form(wanted)]:
             return found
     return []
 

@@ -12,7 +12,7 @@ from fleetopt.transit.line import Direction, Line
 from fleetopt.transit.patterns import gap, is_loop, round_trip
 from fleetopt.transit.request import asked, note
 from fleetopt.transit.text import counted, figure, quoted
-from fleetopt.transit.trips import Trip, read_trips, starting
+from fleetopt.transit.trips import Trip, read_trips
 
 LONGEST_LAYOVER_SHARE = 0.2  # of the trip before it; a longer stand is idle time, which the search may use
 BUS_TYPES = r"|3|11|800|[27]\d\d"
@@ -25,7 +25,8 @@ class Timetable(Line):
         self.feed, routes, stops = feed, feed.chosen(), feed.read("stops")
         if not (asked.date and (asked.window or asked.by_period)):
             raise ValueError(
-                f"give --date YYYY-MM-DD, --from HH:MM and --to HH:MM; the route's dates are {span(routes)}"
+                "give --date YYYY-MM-DD, --from HH:MM and --to HH:MM; the route's dates are "
+                + span(feed.services.merge(routes))
             )
         self.routes, self.stop_ids, trips = routes, set(stops.stop_id), read_trips(feed, routes, stops)
         self.trips = groups(trips, "own")[True]
@@ -33,7 +34,7 @@ class Timetable(Line):
             raise ValueError(f"stop_times.txt gives each trip the same time at every stop. {USE_A_SHEET}")
         runs = self._runs(trips)
         window = self._window()
-        inside = starting(window, self.runs)
+        inside = window.starting(self.runs)
         numbers = {route.route_short_name or route.route_id for route in routes.itertuples()}
         mains, alike = round_trip(inside, self.trips, len(numbers) == 1), groups(inside, "pattern")
         loop = len(chosen := dict.fromkeys(mains.values())) == 1 and is_loop(*chosen)
@@ -50,7 +51,7 @@ class Timetable(Line):
         if any(run.minutes > 0 for run in alike[self.directions[0].pattern]):
             self._close(window)
         for before, way in pairwise(self.directions[-1:] + self.directions):
-            self._turn(before, way, starting(window, way.runs))
+            self._turn(before, way, window.starting(way.runs))
         feed.note_clocks()
 
     def _runs(self, trips: list[Trip]) -> list[Trip]:
@@ -76,7 +77,7 @@ class Timetable(Line):
         starts = [run.start for run in self.runs if run.day == 0]
         first = min(starts, default=0)
         window = asked.window or Window(first, first + DAY)
-        if starting(window, self.runs):
+        if window.starting(self.runs):
             return window
         if not starts:
             raise ValueError(self.feed.why_idle(self.routes))
@@ -124,7 +125,7 @@ class Timetable(Line):
 
     def _why_one_way(self, window: Window) -> str:
         way = self.directions[0]
-        gaps = sorted(other.start - one.start for one, other in pairwise(starting(window, way.runs)))
+        gaps = sorted(other.start - one.start for one, other in pairwise(window.starting(way.runs)))
         back = [
             run.start
             for run in self.runs

@@ -10,7 +10,6 @@ from fleetopt.transit.groups import given, total
 from fleetopt.transit.line import Direction, Line, Period
 from fleetopt.transit.request import asked, note, setting
 from fleetopt.transit.text import figure
-from fleetopt.transit.trips import starting
 
 EVEN = 0.1  # gaps are even if their mean and their median differ by no more than this share
 LONGEST_GAP = 3  # times the mean; a longer one is a break in the service, and no headway describes it
@@ -31,9 +30,7 @@ def _from_feed(line: Line, period: Period) -> int:
     window, headways, trips, stands = period.window, [], [], []
     for way in line.directions:
         lengths = [
-            run.minutes
-            for run in starting(window, way.runs)
-            if run.pattern == way.pattern and run.minutes > 0
+            run.minutes for run in window.starting(way.runs) if run.pattern == way.pattern and run.minutes > 0
         ]
         if lengths and asked.by_period:
             period.travel += (np.median(lengths) - way.minutes) / line.driving
@@ -83,7 +80,7 @@ def _check(line: Line, period: Period, moving: int) -> None:
 def _headway(way: Direction, window: Window) -> list[tuple[float, str]]:
     """The minutes and their source, if any. Short turns fall in step at the first stop that most runs serve."""
     runs, pattern = way.runs, way.pattern
-    served = Counter(stop for run in starting(window, runs) for stop in set(run.pattern))
+    served = Counter(stop for run in window.starting(runs) for stop in set(run.pattern))
     stop = max(pattern[:-1], key=served.__getitem__)
     passing = {run: run.offsets[run.pattern.index(stop)] for run in runs if stop in run.pattern[:-1]}
     ahead = np.median([passing[run] for run in runs if run.pattern == pattern])

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fleetopt.transit.archive import numeric, typed
-from fleetopt.transit.clock import DAY, Window
+from fleetopt.transit.clock import DAY
 from fleetopt.transit.feed import Feed
 from fleetopt.transit.line import Call
 from fleetopt.transit.text import clean, quoted
@@ -43,11 +43,6 @@ class Trip:
     def end(self) -> Any:
         """The last time that the feed gives."""
         return round(self.start + self.offsets[-1], 6)
-
-
-def starting(window: Window, runs: list[Trip]) -> list[Trip]:
-    """The runs that start in a window."""
-    return [run for run in runs if window.start <= run.start < window.end]
 
 
 def read_trips(feed: Feed, routes: pd.DataFrame, stops: pd.DataFrame) -> list[Trip]:
