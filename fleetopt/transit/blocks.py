@@ -32,11 +32,14 @@ def find_blocks(rows: Cells) -> Iterator[tuple[str, int, slice]]:
 
 def read_blocks(grid: Grid) -> Counts:
     """A row for each day, trip and stop. The days on which nobody boards were not worked."""
-    rows, seen, numbers = dict[Any, Row](), set[Any](), Numbers(chain(*grid.rows), grid.commas)
+    rows = dict[Any, Row]()
+    seen = set[Any]()
+    numbers = Numbers(chain(*grid.rows), grid.commas)
     for kind, top, columns in find_blocks(grid.rows):
         if (date := _date(grid.rows[:top], columns)) is None:
             continue
-        heads, stops = grid.rows[top][columns][1:], []
+        heads = grid.rows[top][columns][1:]
+        stops = []
         block = date, kind, time_of(heads[0])
         status = "repeated" if block in seen else ""
         seen.add(block)

@@ -101,7 +101,9 @@ def _decode(data: bytes) -> str:
 def _split(lines: list[str], mark: str) -> tuple[Cells, int]:
     """The rows, up to any line that opens a quote and swallows those below; and that line's number."""
     reader = csv.reader(lines, delimiter=mark, skipinitialspace=True)
-    rows, tidy, line = [], remembered(clean), 1
+    rows = []
+    tidy = remembered(clean)
+    line = 1
     with suppress(csv.Error):
         for row in reader:
             if any("\n" in cell and cell.count(mark) > 2 for cell in row):
@@ -134,7 +136,10 @@ def _workbook(file: io.BytesIO, usable: Test) -> Grid:
         if asked.sheet is not None:
             cause = f"it has no sheet {quoted(asked.sheet)}"
         raise Refusal(f"{cause}; give --sheet one of {listing(map(quoted, found or names))}")
-    name, rows, results, size = found[0], [], [], 0
+    name = found[0]
+    rows = []
+    results = []  # of the formulas, each with its row and its place in it
+    size = 0
     for cells, typed in zip(_rows(book[name]), _rows(formulas[name]), strict=True):
         size += len(cells) or 1
         if size > MAX_CELLS:

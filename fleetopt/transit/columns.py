@@ -102,7 +102,8 @@ class Header:
     """A row of headings, and for each role the columns that could have it."""
 
     def __init__(self, row: int, cells: list[Any]) -> None:
-        self.row, self.cells = row, list(map(str, cells))
+        self.row = row
+        self.cells = list(map(str, cells))
         named = {role: columns_named(name, self.cells) for role, name in asked.columns.items()}
         taken = set().union(*named.values())
         roles = {k: _role(cell) for k, cell in enumerate(self.cells) if k not in taken}

@@ -67,8 +67,10 @@ class Counts(Rows):
 
     def __init__(self, rows: Iterable[Row], header: list[str], headings: dict[str, str]) -> None:
         super().__init__(rows)
-        self.header, self.headings = header, headings
-        self.held, self.left_out = total(self), Counter[str]()
+        self.header = header
+        self.headings = headings
+        self.held = total(self)
+        self.left_out = Counter[str]()
         # Whether the small hours have their own date, and not that of the service day before.
         self.by_calendar = "service" not in headings.get("date", "service").lower()
 
@@ -135,7 +137,9 @@ class Counts(Rows):
             for row in run:
                 row.visit = row.direction, row.place, seen[row.place] if row.nth is None else row.nth
                 seen[row.place] += 1
-        members, order, visits = groups(self, "visit"), list[Any](), []
+        members = groups(self, "visit")
+        order = list[Any]()
+        visits = []
         if len(members) > MAX_VISITS:
             raise ValueError(f"it counts over {MAX_VISITS:,} stops, which is the limit")
         # A visit that earlier runs skipped goes after the one that it follows.

@@ -42,7 +42,9 @@ def fit_rides(line: Line, all_ons: Array, all_offs: Array) -> None:
     """Set the line's rides, so that they add up to the ons and, where they can, the offs."""
     line.rides = np.zeros((max(line.stations) + 1,) * 2)
     for way in line.directions:
-        calls, ons, offs = way.calls, all_ons[way.span], all_offs[way.span]
+        calls = way.calls
+        ons = all_ons[way.span]
+        offs = all_offs[way.span]
         place = f"{way}: " * (len(line.directions) > 1)
         if not ons.any():
             note(f"{place}Nobody is counted boarding, so the buses run empty.")
@@ -98,7 +100,8 @@ def _fit(seed: Array, ons: Array, offs: Array) -> Array:
     The bus begins and ends empty, and offs that nobody on board could make are put off until later. Those whom no
     offs account for, who are everyone if none were counted, ride as the seed has it.
     """
-    boarded, rides = ons.cumsum() - ons, seed.copy()
+    boarded = ons.cumsum() - ons
+    rides = seed.copy()
     alighted = offs.cumsum().clip(max=boarded)
     offs = np.diff(alighted, prepend=0).clip(0)
     # Ruling out rides past an empty bus changes nothing in the limit, which the fit would otherwise near slowly.

@@ -56,8 +56,10 @@ class Feed:
 
     def _find(self, wanted: str) -> pd.DataFrame:
         """The route with this id, else this short or long name, else the only name with these words or first number."""
-        routes, key = self.routes, words(wanted)
-        exact, names = routes[NAMES] == wanted.strip(), routes[NAMES].map(words)
+        routes = self.routes
+        key = words(wanted)
+        exact = routes[NAMES] == wanted.strip()
+        names = routes[NAMES].map(words)
         holding = names.title.str.contains(rf"^{key}\b" if key.isdigit() else rf"\b{key}\b")
         for fits in (exact.route_id, exact.any(axis=1), (names == key).any(axis=1), holding) if key else ():
             if fits.sum() > 1:
@@ -80,11 +82,13 @@ class Feed:
 
     def why_idle(self, routes: pd.DataFrame) -> str:
         """Say why the routes have no runs on the date asked for, and when they have."""
-        ids, date, dated = routes.route_id, asked.date, self.services
+        ids = routes.route_id
+        date = asked.date
+        services = self.services
         if not self.trips.route_id.isin(ids).any():
             return f"route {listing(ids)} has no trips in trips.txt"
-        if len(dated) and not dated.start_date.min() <= f"{date:%Y%m%d}" <= dated.end_date.max():
-            return f"{date} is outside the feed, whose dates are {span(dated)}"
+        if len(services) and not services.start_date.min() <= f"{date:%Y%m%d}" <= services.end_date.max():
+            return f"{date} is outside the feed, whose dates are {span(services)}"
         steps = sorted(range(-NEARBY_DAYS, NEARBY_DAYS), key=abs)
         near = [date + timedelta(step) for step in steps if self.running(step).route_id.isin(ids).any()]
         if date in near:
@@ -93,7 +97,7 @@ class Feed:
                 "Unless it runs on demand, list its stops in a sheet: see `fleetopt example stops`"
             )
         return (
-            f"route {listing(ids)} does not run on {date:%A} {date}. Its dates are {span(dated.merge(routes))}"
+            f"route {listing(ids)} does not run on {date:%A} {date}. Its dates are {span(services.merge(routes))}"
             f"{'; the nearest are ' * bool(near)}{listing(f'{day:%a} {day}' for day in sorted(near[:4]))}"
         )
 
@@ -119,7 +123,8 @@ class Feed:
         return f"\n{self._table(routes[:MOST_CANDIDATES])}" + more * (len(routes) > MOST_CANDIDATES)
 
     def _table(self, routes: pd.DataFrame) -> object:
-        today, rows = asked.date and set(self.running().route_id), []
+        today = asked.date and set(self.running().route_id)
+        rows = []
         for route in routes.itertuples():
             own = self.services[self.services.route_id == route.route_id]
             days = " ".join(day[:3].title() for day in DAYS if own[day].any())

@@ -10,7 +10,8 @@ T = TypeVar("T")
 
 def groups(records: Iterable[T], fields: str) -> dict[Any, list[T]]:
     """The records that agree in some fields, under those fields' values."""
-    found, label = defaultdict(list), attrgetter(*fields.split())
+    found = defaultdict(list)
+    label = attrgetter(*fields.split())
     for record in records:
         found[label(record)].append(record)
     return found

@@ -17,10 +17,13 @@ Weights = dict[Row, float]
 
 def weights(runs: Rows, window: Any, counts: Counts) -> Weights:
     """By the first rule that applies. The weighted sum is an hour's, or if that sets `counts.per_trip`, a trip's."""
-    line, ons, offs = counts.line, counts.headings.get("ons", ""), counts.headings.get("offs", "")
+    line = counts.line
+    ons = counts.headings.get("ons", "")
+    offs = counts.headings.get("offs", "")
     if any(len({tell(ons), tell(offs)} - {"", None}) > 1 for tell in (unit_of, hours_of)):
         raise ValueError(f"{quoted(ons)} and {quoted(offs)} seem to cover different times; see --column")
-    unit, timed = unit_of(ons) or unit_of(offs), window and given(runs, "time")
+    unit = unit_of(ons) or unit_of(offs)
+    timed = window and given(runs, "time")
     # A heading's length is one row's.
     hours = asked.hours or (not timed and kinds(runs, "period trip time") == 1 and hours_of(ons))
     if line and not hours and all(run.trip and (run.direction or len(line.directions) == 1) for run in runs):
@@ -90,12 +93,14 @@ def _by_trip(runs: Rows, window: Window, joined: bool) -> Weights:
     found = Weights()
     for way in parts(runs, "direction"):
         planned = given(window.starting(way[0].direction.runs), "pattern") if joined else []
-        apart, days = set(planned) <= set(given(_full(way), "pattern")), kinds(way, "date")
+        apart = set(planned) <= set(given(_full(way), "pattern"))
+        days = kinds(way, "date")
         for part in parts(way, "pattern") if apart else [way]:
             trips: float = planned.count(part[0].pattern) if apart else len(planned)
             sample = Weights()
             for trip in parts(part, "trip time"):
-                full, added = _full(trip), trip[0].status == "added"
+                full = _full(trip)
+                added = trip[0].status == "added"
                 ran = len(full) / days if added else 1 - given(trip, "status").count("cancelled") / days
                 trips += ran - (not added)
                 sample |= {run: ran / len(full) for run in full}

@@ -15,7 +15,8 @@ MOST_DELAY = 120  # minutes; a time further than this from a trip's own is on an
 
 def join(counts: Counts, line: Timetable) -> None:
     """If the trips are the feed's, set each row's direction, `pattern` and `nth` visit, and its run's `time`."""
-    counted, ids = groups(counts, "trip"), line.feed.trips.trip_id
+    counted = groups(counts, "trip")
+    ids = line.feed.trips.trip_id
     trips = {trip.id: trip for trip in line.trips}
     spelt = {loosely: ids[k] for k, loosely in ids.map(loose_id).drop_duplicates(keep=False).items()}
     named = {label: spelt[loose_id(label)] for label in counted if loose_id(label) in spelt}
@@ -34,7 +35,8 @@ def join(counts: Counts, line: Timetable) -> None:
         if trip := trips.get(named[label]) if label in named else _alike(rows, line):
             _place(rows, trip, before)
             for row in rows:
-                row.trip, row.pattern = named.get(label, label), trip.pattern
+                row.trip = named.get(label, label)
+                row.pattern = trip.pattern
                 row.direction = line.way_of.get(trip.pattern)
     counts.keep(lambda row: row.pattern, "on trips that the feed does not have")
     counts.keep(lambda row: row.direction, "on trips that run none of the patterns chosen")
@@ -57,17 +59,20 @@ def _eves(counts: Counts) -> dict[object, object]:
 def _alike(rows: Rows, line: Timetable) -> Trip | None:
     """For an added trip, one of the feed's that calls at its stops in their order."""
     stops = groups(sorted(rows, key=lambda row: row.order or 0), "id")
-    for trip in line.trips if rows[0].status == "added" and len(rows) > 1 else ():
-        ahead = iter(trip.calls.stop_id)
-        if all(stop in ahead for stop in stops):
-            return trip
+    if rows[0].status == "added" and len(rows) > 1:
+        for trip in line.trips:
+            ahead = iter(trip.calls.stop_id)
+            if all(stop in ahead for stop in stops):
+                return trip
     return None
 
 
 def _place(rows: Rows, trip: Trip, day_before: dict[object, object]) -> None:
     """The rows of one trip id. One from frequencies.txt has many runs, which only their times tell apart."""
     stops = [loose_id(stop.id) if rows[0].id else words(stop.stop) for stop in trip.pattern]
-    starts, sequence, call = trip.repeats or [trip.start], trip.calls.stop_sequence, {}
+    starts = trip.repeats or [trip.start]
+    sequence = trip.calls.stop_sequence
+    call = {}  # each row's place in the trip
     for row in rows:
         label = loose_id(row.id) or words(row.stop)
         calls = [k for k, stop in enumerate(stops) if stop == label]
@@ -76,7 +81,8 @@ def _place(rows: Rows, trip: Trip, day_before: dict[object, object]) -> None:
         if row.time is not None:
             row.time -= trip.offsets[call[row]]
             if row.time + MOST_DELAY < starts[0] and row.time + DAY < starts[-1] + MOST_DELAY:
-                row.time, row.date = row.time + DAY, day_before.get(row.date, row.date)
+                row.time += DAY
+                row.date = day_before.get(row.date, row.date)
         if not trip.repeats and (row.status != "added" or (row.time is None and row.trip == trip.id)):
             row.time = trip.start
     timed = sorted((row for row in rows if row.time is not None), key=lambda row: (call[row], row.time))

@@ -19,7 +19,8 @@ USE_A_SHEET = (
 
 def direction(trips: list[Trip], loop: bool) -> Direction:
     """The medians over trips of one pattern."""
-    pattern, times = trips[0].pattern, np.array(given(trips, "times"))
+    pattern = trips[0].pattern
+    times = np.array(given(trips, "times"))
     if np.isnan(times[:, -1]).all():
         if not loop or asked.return_minutes is None:
             raise ValueError(
@@ -41,7 +42,8 @@ def direction(trips: list[Trip], loop: bool) -> Direction:
             "whose times run backwards or lack the last."
         )
     # The medians of the steps need not add up to the median of the whole.
-    steps, whole = np.median(sound, axis=0), np.median(np.sum(sound, axis=1))
+    steps = np.median(sound, axis=0)
+    whole = np.median(np.sum(sound, axis=1))
     scaled = steps[::2]
     if not scaled.any() or steps[1::2].sum() >= whole:  # the medians leave no driving to scale
         scaled = steps = np.mean(sound, axis=0)

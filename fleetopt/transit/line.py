@@ -81,7 +81,9 @@ class Line:
     on_rails = False
 
     def __init__(self, name: str, directions: list[Direction], loop: bool) -> None:
-        self.name, self.directions, self.loop = name, directions, loop
+        self.name = name
+        self.directions = directions
+        self.loop = loop
         self.timetable: Today = {}
         self.calls: list[Call] = []
         for way in directions:
@@ -110,6 +112,7 @@ class Line:
             back = [] if calls[0] in self.directions[0].calls else [f"{name} (back)"]
             options = chain([name], back, (f"{name} ({k})" for k in count(2)))
             name = next(option for option in options if fold(option) not in stops)
-            dwell, layover = max([0, *given(calls, "dwell")]), max(given(calls, "layover"), default=None)
+            dwell = max([0, *given(calls, "dwell")])
+            layover = max(given(calls, "layover"), default=None)
             stops[fold(name)] = Call(name, travel=total(calls, "travel"), dwell=dwell, layover=layover)
         return list(stops.values())

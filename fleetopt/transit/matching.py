@@ -86,7 +86,8 @@ def _locate(ways: list[Rows], line: Timetable, counts: Counts) -> None:
 
 def _find(visits: Rows, span: range, line: Timetable, codes_first: bool) -> None:
     """By exact id or code; else as a spreadsheet may have changed it; else by name, among the calls left."""
-    ids, codes = {k: line.calls[k].id for k in span}, {k: line.calls[k].code for k in span}
+    ids = {k: line.calls[k].id for k in span}
+    codes = {k: line.calls[k].code for k in span}
     labels = [visit.id or visit.stop for visit in visits]
     # 1 is not 01 if the feed has both.
     by_id = [alike(label, ids, str, str if label in line.stop_ids else loose_id) for label in labels]

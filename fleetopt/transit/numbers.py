@@ -24,7 +24,8 @@ def readings(cell: Any) -> dict[str, float]:
     """The value for each decimal mark with which the cell is a number, 0 or more."""
     if type(cell) in (int, float) and cell >= 0:
         return dict.fromkeys(".,", cell)
-    text, found = unicodedata.normalize("NFKC", str(cell)), {}
+    text = unicodedata.normalize("NFKC", str(cell))
+    found = {}
     for mark, other in (".,", ",."):
         whole = rf"\d*|[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+"
         if re.fullmatch(rf"\+?(?=[{mark}]?\d)({whole})([{mark}]\d*)?([eE][-+]?\d+)?", text):

@@ -21,7 +21,9 @@ USUAL_PERIOD = 60  # minutes
 
 def weighed_periods(counts: Counts) -> list[Period]:
     """The periods that have counts. Each run is given its `weights`, and rows that no period uses are left out."""
-    runs, periods, met = _runs(counts), list[Period](), set[Row]()
+    runs = _runs(counts)
+    periods = list[Period]()
+    met = set[Row]()  # the runs whose time of day is in some period
     timed = counts.joined or given(runs, "time")
     # Days are chosen among, unless a survey took each stop on a day of its own.
     survey = not counts.joined and kinds(runs, "date") > 1
@@ -63,7 +65,8 @@ def _runs(counts: Counts) -> Rows:
     for rows in parts(counts, RUN):
         run = rows[0]
         said = given(rows, "ons") or (not run.trip and given(rows, "offs"))
-        run.blank, run.weights = run.status == "cancelled" or (zeros and not said), {}
+        run.blank = run.status == "cancelled" or (zeros and not said)
+        run.weights = {}
         for row in rows:
             row.run = run
     return list(groups(counts, "run"))
@@ -71,7 +74,8 @@ def _runs(counts: Counts) -> Rows:
 
 def _windows(counts: Counts) -> list[Window]:
     """The day cut at the edges of the file's own periods, or into equal parts."""
-    times, labels = given(counts, "time"), groups(counts, "period")
+    times = given(counts, "time")
+    labels = groups(counts, "period")
     spans = sorted(filter(None, map(window_of, labels)))
     step = USUAL_PERIOD if asked.by_period is True else asked.by_period
     if times:
@@ -103,7 +107,8 @@ def _windows(counts: Counts) -> list[Window]:
 def _by_time(runs: Rows, window: Window, counts: Counts) -> Rows:
     """The runs that start in a window. An untimed count of a repeated trip stands for any run of it."""
     planned = window.starting(counts.line.runs) if counts.joined else []
-    starts, inside = {run.id: run.start - run.day * DAY for run in planned}, []
+    starts = {run.id: run.start - run.day * DAY for run in planned}
+    inside = []
     for run in runs:
         if (time := starts.get(run.trip) if run.time is None else run.time) is not None:
             days, minutes = divmod(time - window.start, DAY)
@@ -122,7 +127,8 @@ def _by_period(runs: Rows, window: Any) -> Rows:
             note(f"Check the hours: the counts are of {runs[0].period}, and {window} was asked for.")
         shares = {run: span.minutes for run, span in spans.items() if len(spans) == len(runs)}
     for run, span in spans.items():
-        run.share, run.day = shares.get(run, 0), -bool(window and span.start >= window.start + DAY)
+        run.share = shares.get(run, 0)
+        run.day = -bool(window and span.start >= window.start + DAY)
     return [run for run in runs if run.share or not shares]
 
 
@@ -132,7 +138,8 @@ def _of_days(runs: Rows, known: Rows, counts: Counts) -> Rows:
     if counts.joined:
         runs = [run for run in runs if run in running or run.status == "added" or (run.date and not running)]
     latest = counts.joined or counts.by_calendar  # else the small hours are under the day before
-    seen, chosen = {run.date for run in runs if run.status or not run.blank}, []
+    seen = {run.date for run in runs if run.status or not run.blank}
+    chosen = []
     for part in parts((run for run in runs if run.date in seen), "day direction"):
         date = asked.date and asked.date + timedelta(min(part[0].day, latest))
         own = of_day(counts, known, part, date)

@@ -61,7 +61,8 @@ def begin(**arguments: Any) -> None:
         rule = re.sub("^Input should|^Value error, must", "must", error["msg"])
         value = "" if ", not" in rule else f", not {error['input']}"
         raise RouteError(f"{_flag(error['loc'][0])} {rule}{value}") from None
-    asked.columns, asked.where = dict(asked.columns or {}), asked.where or {}
+    asked.columns = dict(asked.columns or {})
+    asked.where = dict(asked.where or {})
     asked.period = dict(map(_period, asked.period))
     asked.date = checked_date(asked.date)
     asked.window = _window(asked.start, asked.end) if asked.start or asked.end else None

@@ -20,7 +20,9 @@ STATUS = {"1": "cancelled", "2": "cancelled", "5": "added", "6": "added"}
 
 def read_ride(path: Path, other_trips: pd.Series) -> Counts:
     """The file may cover a whole network, so the rows of `other_trips` are only added up."""
-    elsewhere, rows, numbers = {}, [], Numbers([], commas=True)
+    elsewhere = {}  # by each part's first row, as a part is read again if the first encoding fails
+    rows = []
+    numbers = Numbers([], commas=True)
 
     def wanted(part: pd.DataFrame) -> pd.Series:
         other = part.trip_id.isin(other_trips)

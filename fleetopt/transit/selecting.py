@@ -100,7 +100,8 @@ def on_route(counts: Counts) -> None:
 
 def of_day(counts: Counts, known: Rows, runs: Rows, date: Any) -> Rows:
     """The `runs` that stand for a date: its own, else those of its kind of day, else all. `known` has all days."""
-    kinds, labels = groups(known, "days"), groups(known, "date")
+    kinds = groups(known, "days")
+    labels = groups(known, "date")
     if len(kinds) > 1 and not all(labels):
         names = f"{date:%A},{date:%a},{date:%A}s,{KINDS[date.weekday() > FRIDAY]}".split(",") if date else []
         if not (chosen := next(filter(None, (pick(name, kinds) for name in names)), None)):

@@ -33,7 +33,8 @@ def check_minutes(counts: Counts) -> None:
 
 def sheet_line(name: str, counts: Counts, periods: list[Period]) -> Line:
     """Its calls are the visits, and on a loop that the sheet leaves open, the first again."""
-    ways, back = counts.visits(), asked.return_minutes
+    ways = counts.visits()
+    back = asked.return_minutes
     if len(ways) > 2:
         raise ValueError(
             f"a line has one or two directions, not {listing(quoted(way[0].direction) for way in ways)}; "
@@ -41,7 +42,8 @@ def sheet_line(name: str, counts: Counts, periods: list[Period]) -> Line:
         )
     for way in ways:
         _check(way, counts)
-    visits, legs = list(chain(*ways)), [visit for way in ways for visit in way[1:]]
+    visits = list(chain(*ways))
+    legs = [visit for way in ways for visit in way[1:]]
     first, *_, last = visits
     closed = first.place == last.place
     if column := counts.headings.get("minutes"):
@@ -105,7 +107,8 @@ def _check(visits: Rows, counts: Counts) -> None:
     """Whether these can be one direction's stops, in the order of travel."""
     if len(visits) < 2:
         raise ValueError(f"row {visits[0].number} is the only stop in its direction; a line needs two")
-    commonest, links = max(parts(visits, "place"), key=len), set(pairwise(map(str, visits)))
+    commonest = max(parts(visits, "place"), key=len)
+    links = set(pairwise(map(str, visits)))
     if len(visits) > 3 and (2 * len(links) <= len(visits) + 1 or len(commonest) > 2 * RISING):
         raise ValueError(
             f"its {len(visits):,} rows list the same stops over again. {counts.telling_apart(commonest)}"
@@ -129,7 +132,8 @@ def _set_legs(ways: list[Rows], name: str) -> float:
     """Set each visit's travel, and return the minutes from the last stop to the first if the sheet has them."""
     said = re.search(KINDS, heading(name))
     shown = "next" if all(way[0].minutes and not way[-1].minutes for way in ways) else "previous"
-    kind, minutes = said.lastgroup if said else shown, []
+    kind = said.lastgroup if said else shown
+    minutes = []
     for way in ways:
         for row in way[:-1] if kind == "next" else way[1:]:
             if row.minutes is None:

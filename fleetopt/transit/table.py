@@ -61,7 +61,8 @@ def read_table(grid: Grid, header: Header) -> Counts:
 
 def _body(grid: Grid, header: Header, columns: dict[str, int]) -> Iterator[Row]:
     """The rows with something in them, less any repeated headers, with their cells as the file has them."""
-    width, below = len(header.cells), grid.rows[header.row + 1 :]
+    width = len(header.cells)
+    below = grid.rows[header.row + 1 :]
     named = max(k for k, name in enumerate(header.cells) if name) + 1
     even = width in map(len, filter(any, below))
     for number, cells in enumerate(below, header.row + 2):
@@ -83,11 +84,15 @@ def _body(grid: Grid, header: Header, columns: dict[str, int]) -> Iterator[Row]:
 def _stops(body: Rows, headings: dict[str, str], numbers: Numbers) -> Rows:
     """Read the rows that are not totals, remarks or the titles of directions."""
     rows: Rows = []
-    totals, remarks, section, spellings = {}, [], "", dict[Any, Any]()
+    totals = {}  # the ons that each states, by its row's number
+    remarks = []
+    section = ""
+    spellings = dict[Any, Any]()  # the first of each label, which the later ones take
     last = max((row.number for row in body if _has_numbers(row)), default=0)
     labels = LABELS.keys() & headings
     for row in body:
-        stop, alone = str(row.stop) or str(row.id), sum(map(bool, row.cells)) == 1
+        stop = str(row.stop) or str(row.id)
+        alone = sum(map(bool, row.cells)) == 1
         label = stop or next((cell for cell in row.cells if cell and not readings(cell)), "")
         # Below the last numbers, only the first stop again or a row with labels is a stop.
         known = stop and not alone and any(getattr(row, role) != "" for role in labels)
@@ -98,7 +103,8 @@ def _stops(body: Rows, headings: dict[str, str], numbers: Numbers) -> Rows:
         elif row.number > last and not known and not (rows and words(label) == words(rows[0].stop)):
             remarks.append(f"{row.number} ({quoted(label)})")
         elif stop or _has_numbers(row):
-            row.direction, above = section or row.direction, rows[-1] if rows else row
+            row.direction = section or row.direction
+            above = rows[-1] if rows else row
             read_row(row, headings, numbers)
             row.cells = tuple(cell or other for cell, other in zip(row.cells, above.cells, strict=False))
             for role in labels:

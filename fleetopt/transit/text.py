@@ -65,7 +65,8 @@ def pick(wanted: object, labels: Iterable[str]) -> set[str]:
 
     A number must lead the label, since 6 is "6-Sepulveda" and not "Rapid 6".
     """
-    typed, texts = loose(clean(wanted)), {label: label for label in labels if label}
+    typed = loose(clean(wanted))
+    texts = {label: label for label in labels if label}
     if equal := alike(clean(wanted), texts, str.casefold, key, loose):
         return set(equal)
     holding = {label for label in texts if f" {typed} " in f" {loose(label)} "}

@@ -22,13 +22,17 @@ class Timetable(Line):
     """A feed's line, with the `trips` of its route and their `runs`. `way_of` has each pattern's direction."""
 
     def __init__(self, feed: Feed) -> None:
-        self.feed, routes, stops = feed, feed.chosen(), feed.read("stops")
+        self.feed = feed
+        routes = feed.chosen()
+        stops = feed.read("stops")
         if not (asked.date and (asked.window or asked.by_period)):
             raise ValueError(
                 "give --date YYYY-MM-DD, --from HH:MM and --to HH:MM; the route's dates are "
                 + span(feed.services.merge(routes))
             )
-        self.routes, self.stop_ids, trips = routes, set(stops.stop_id), read_trips(feed, routes, stops)
+        self.routes = routes
+        self.stop_ids = set(stops.stop_id)
+        trips = read_trips(feed, routes, stops)
         self.trips = groups(trips, "own")[True]
         if set(given(self.trips, "minutes")) == {0}:
             raise ValueError(f"stop_times.txt gives each trip the same time at every stop. {USE_A_SHEET}")
@@ -36,7 +40,8 @@ class Timetable(Line):
         window = self._window()
         inside = window.starting(self.runs)
         numbers = {route.route_short_name or route.route_id for route in routes.itertuples()}
-        mains, alike = round_trip(inside, self.trips, len(numbers) == 1), groups(inside, "pattern")
+        mains = round_trip(inside, self.trips, len(numbers) == 1)
+        alike = groups(inside, "pattern")
         loop = len(chosen := dict.fromkeys(mains.values())) == 1 and is_loop(*chosen)
         ways = {main: direction(alike[main], loop) for main in chosen}
         super().__init__(" and ".join(routes.title.unique()), list(ways.values()), loop)

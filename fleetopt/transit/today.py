@@ -27,7 +27,10 @@ def describe(line: Line) -> None:
 
 def _from_feed(line: Line, period: Period) -> int:
     """Set a period's driving time and service from the runs in it. Return the most buses on a trip at once."""
-    window, headways, trips, stands = period.window, [], [], []
+    window = period.window
+    headways = []
+    trips = []
+    stands = []
     for way in line.directions:
         lengths = [
             run.minutes for run in window.starting(way.runs) if run.pattern == way.pattern and run.minutes > 0
@@ -41,7 +44,8 @@ def _from_feed(line: Line, period: Period) -> int:
             if run.then and run.then.start - run.end < line.driving:
                 stands.append((run.end, run.then.start))
     if headways:
-        (minutes, how), (longest, _) = min(headways), max(headways)
+        minutes, how = min(headways)
+        longest, _ = max(headways)
         if longest > minutes:
             how += f"; the other direction's is {figure(longest, 2)}, and the model runs the shorter"
         period.today["headway_minutes"] = minutes, how
@@ -79,7 +83,8 @@ def _check(line: Line, period: Period, moving: int) -> None:
 
 def _headway(way: Direction, window: Window) -> list[tuple[float, str]]:
     """The minutes and their source, if any. Short turns fall in step at the first stop that most runs serve."""
-    runs, pattern = way.runs, way.pattern
+    runs = way.runs
+    pattern = way.pattern
     served = Counter(stop for run in window.starting(runs) for stop in set(run.pattern))
     stop = max(pattern[:-1], key=served.__getitem__)
     passing = {run: run.offsets[run.pattern.index(stop)] for run in runs if stop in run.pattern[:-1]}
@@ -90,7 +95,8 @@ def _headway(way: Direction, window: Window) -> list[tuple[float, str]]:
         return []
     before, *gaps, after = np.diff(times[first - 1 : last + 1])
     # The window's two ends make one more gap, if the service runs through them.
-    through, ends = max(before, after) <= window.minutes, window.minutes - sum(gaps)
+    through = max(before, after) <= window.minutes
+    ends = window.minutes - sum(gaps)
     usual = [*gaps, min(before, after)] if through else gaps
     closed = [*gaps, ends] if usual and min(usual) <= ends <= max(usual) else gaps
     if not closed or max(closed) > LONGEST_GAP * np.mean(closed):
@@ -110,7 +116,9 @@ def _most_at_once(spans: list[tuple[float, float]], window: Window) -> int:
 
 def _allow_for_boarding(line: Line) -> None:
     """Scheduled times already hold the boarding that the model adds to them. Take it off the legs, if asked."""
-    dwells, added, driving = given(line.stops(), "dwell"), {}, line.driving
+    dwells = given(line.stops(), "dwell")
+    added = {}  # the minutes that boarding adds to a round trip, in each period that has a headway
+    driving = line.driving
     for period in line.periods:
         if headway := period.today.get("headway_minutes"):
             ons = np.bincount(line.stations, period.ons) * headway[0] / 60
@@ -129,7 +137,8 @@ def _allow_for_boarding(line: Line) -> None:
     if not added:
         raise ValueError("--deduct-boarding needs today's headway: give --headway MINUTES")
     for period in line.periods:
-        own, whole = added.get(period, mean), driving * period.travel
+        own = added.get(period, mean)
+        whole = driving * period.travel
         if own > MOST_DEDUCTED * whole:
             raise ValueError(
                 f"--deduct-boarding would take {figure(own)} of the {figure(whole)} minutes of "

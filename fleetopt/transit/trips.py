@@ -52,13 +52,16 @@ def read_trips(feed: Feed, routes: pd.DataFrame, stops: pd.DataFrame) -> list[Tr
     listed = listed[listed.own | listed.block_id.isin(set(own.block_id) - {""})]
     rows = feed.read("stop_times", lambda rows: rows.trip_id.isin(listed.trip_id) & (rows.stop_id != ""))
     checked = rows.trip_id.isin(own.trip_id)
-    served, repeats = _calls(stops[stops.stop_id.isin(rows.stop_id[checked])]), _repeats(feed, own)
+    served = _calls(stops[stops.stop_id.isin(rows.stop_id[checked])])
+    repeats = _repeats(feed, own)
     if unknown := set(rows.stop_id[checked]) - set(served):
         raise ValueError(f"stop_times.txt names the stop {quoted(min(unknown))}, which is not in stops.txt")
     rows = typed(rows, "stop_times", checked).drop_duplicates().sort_values("stop_sequence", kind="stable")
     rows["shape_dist_traveled"] = numeric(rows.shape_dist_traveled)
     clock = rows[["arrival_time", "departure_time"]].ffill(axis=1).bfill(axis=1).to_numpy()
-    records, places, trips = rows.to_records(), rows.groupby("trip_id").indices, []
+    records = rows.to_records()
+    places = rows.groupby("trip_id").indices  # each trip's, among the records
+    trips = []
     for trip in listed.itertuples():
         at = places.get(trip.trip_id, [])
         if len(at) > 1 and (start := clock[at[0], 1]) >= 0:
@@ -76,7 +79,8 @@ def read_trips(feed: Feed, routes: pd.DataFrame, stops: pd.DataFrame) -> list[Tr
 
 def _calls(stops: pd.DataFrame) -> Any:
     """The stops by their ids. An unknown position is NaN, and so is 0, 0."""
-    north, east = numeric(stops.stop_lat).clip(-90, 90), numeric(stops.stop_lon)
+    north = numeric(stops.stop_lat).clip(-90, 90)
+    east = numeric(stops.stop_lon)
     points = (east * math.cos(math.radians(north.mean())) + 1j * north) * METRES_PER_DEGREE
     return {
         stop.stop_id: Call(
@@ -89,7 +93,8 @@ def _calls(stops: pd.DataFrame) -> Any:
 def _repeats(feed: Feed, trips: pd.DataFrame) -> dict[str, list[float]]:
     """The starts that frequencies.txt gives each trip."""
     rows = typed(feed.read("frequencies", lambda rows: rows.trip_id.isin(trips.trip_id)), "frequencies")
-    starts, runs = defaultdict[str, list[float]](list), 0
+    starts = defaultdict[str, list[float]](list)
+    runs = 0
     for trip, first, last, gap in rows.to_numpy():
         if gap < 1:
             raise ValueError(f"frequencies.txt, trip {quoted(trip)}: it needs a headway above 0")

@@ -21,7 +21,9 @@ HEAD = TextWrapper(110, "# ", "#   ", max_lines=4)  # standard error has each no
 
 def route_file(line: Line) -> str:
     """The whole text."""
-    stops, body, assumed = line.stops(), [], list[str]()
+    stops = line.stops()
+    body = []
+    assumed = list[str]()
     comments = {
         "return_minutes": f"to {stops[0].name}",
         "loop_sd_minutes": f"ASSUMED: a round trip's driving varies by {LOOP_SD_SHARE:.0%}",
