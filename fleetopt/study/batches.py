@@ -49,7 +49,7 @@ def shortcut(u: float, b: int, n: int, slope: bool, rng: np.random.Generator) ->
     """As `plain`, at a cost that does not grow with `n`."""
     place = (math.log(u) + LOG_RANGE) * (CELLS / (2 * LOG_RANGE))
     if n < LEAST_SIZE or not 0 <= place < CELLS:
-        total = 0.0
+        total = 0.0  # one at a time: compiled, that is faster than an array as small as this
         for _ in range(n):
             total += _term(rng.exponential(1 / u), u, slope)
         return total / n + (0.0 if slope else 0.01 * b)

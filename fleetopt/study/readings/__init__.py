@@ -11,22 +11,12 @@ from fleetopt.experiments.summary import Estimate, mean, share
 from fleetopt.models import paper
 from fleetopt.problem import Array, Seed
 from fleetopt.sampling import generator
+from fleetopt.solver import PAPER_METHODS
 from fleetopt.study import batches, paper_runs
-from fleetopt.study.readings import compiled, text
-from fleetopt.study.script import MAX_BATCHES, NAMES, Settings, rules
+from fleetopt.study.readings import compiled
+from fleetopt.study.readings.text import Reading
+from fleetopt.study.script import MAX_BATCHES, Settings, rules
 from fleetopt.study.script.settings import checked
-
-
-class Reading(NamedTuple):
-    """Whose tests of a b and whose searches over b to use ("script", "printed" or "package"), and their settings."""
-
-    inner: str
-    outer: str
-    script: Settings = Settings()
-    batch_size: int = Golden.batch_size
-    alpha: float = Mixed.alpha
-    accept: str = Golden.accept
-    resources: tuple[int, int] = (1, 128)  # the script's searches take their range from `script`
 
 
 class Trials(NamedTuple):
@@ -48,19 +38,20 @@ class Trials(NamedTuple):
 
 def as_run(**changes: Any) -> Reading:
     """The script's rules, at the fitted settings but for the `changes`."""
-    return Reading("script", "script", Settings()._replace(**changes))
+    return Reading(script_inner=True, script_outer=True, script=Settings(**changes))
 
 
 def as_printed(batch_size: int = Golden.batch_size, alpha: float = Mixed.alpha) -> Reading:
     """The text's algorithms. Where the text gives no value, they take the package's default."""
-    return Reading("printed", "printed", batch_size=batch_size, alpha=alpha)
+    return Reading(printed=True, batch_size=batch_size, alpha=alpha)
 
 
 def recommended(
     batch_size: int = Golden.batch_size, alpha: float = Mixed.alpha, accept: str = "upper"
 ) -> Reading:
     """What `fleetopt.solve` runs."""
-    return Reading("package", "package", batch_size=batch_size, alpha=alpha, accept=accept)
+    checks.one_of("acceptance rule", accept, verdicts.RULES)
+    return Reading(lower=accept == "lower", batch_size=batch_size, alpha=alpha)
 
 
 def trials(
@@ -74,7 +65,7 @@ def trials(
     """Solve the paper's problem `count` times. Raises `rules.Abandoned` if a trial needs too many batches."""
     answers, observations, visits = _run(name, reading, count, rng, limit, max_batches)
     low, high = reading.resources
-    if reading.outer == "script":  # it cannot answer "none", and so is charged for a range without the answer
+    if reading.script_outer:  # it cannot answer "none", and so is charged for a range without the answer
         low, high = reading.script.lowest, reading.script.highest
     return Trials(answers - min(max(paper.answer(limit), low - 1), high), observations, visits)
 
@@ -83,8 +74,8 @@ def pass_rate(
     inner: str, reading: Reading, b: int, count: int, rng: Seed, limit: float = paper.LIMIT
 ) -> Estimate:
     """How often a first test of b, by "golden" or "gradient" search, passes it."""
-    checks.one_of("inner search", inner, rules.INNER)
-    alone = reading._replace(outer="package", resources=(b, b))  # where bisection makes just that test
+    checks.one_of("inner search", inner, ("golden", "gradient"))
+    alone = reading._replace(script_outer=False, resources=(b, b))  # where bisection makes just that test
     return share(_run(f"{inner}/bisection", alone, count, rng, limit)[0] == b)
 
 
@@ -97,9 +88,10 @@ def agrees(name: str, reading: Reading, seed: int, limit: float = paper.LIMIT) -
     (b,), (observations,), _ = _run(name, reading, 1, seed, limit)
     problem = paper_problem(resources=reading.resources, limit=limit)
     batched = replace(problem, simulate=partial(means, False), gradient=partial(means, True))
-    result = solve(
-        batched, paper_runs.variant(name, reading.alpha, batch_size=1, accept=reading.accept), rng=seed
+    method = paper_runs.variant(
+        name, reading.alpha, batch_size=1, accept="lower" if reading.lower else "upper"
     )
+    result = solve(batched, method, rng=seed)
     expected = reading.resources[0] - 1 if result.b is None else result.b
     return bool(b == expected and observations == result.observations * reading.batch_size)
 
@@ -108,26 +100,14 @@ def _run(
     name: str, reading: Reading, count: int, rng: Seed, limit: float, max_batches: int = MAX_BATCHES
 ) -> Any:
     """Check the arguments, and hand them to `compiled.trials` in types that numba takes."""
-    checks.one_of("method", name, NAMES)
-    checks.one_of("acceptance rule", reading.accept, verdicts.RULES)
-    for part in (reading.inner, reading.outer):
-        checks.one_of("set of rules", part, ("script", "printed", "package"))
-    inner, outer = name.split("/")
-    settings, lowest = checked(reading.script), checks.whole("the lowest b", reading.resources[0], 0, 10_000)
-    terms = text.Terms(
-        golden=inner == "golden",
-        bayesian=outer == "bayesian",
-        script_inner=reading.inner == "script",
-        script_outer=reading.outer == "script",
-        printed=reading.inner == "printed",
-        lower=inner == "gradient" if reading.inner == "printed" else reading.accept == "lower",
+    checks.one_of("method", name, PAPER_METHODS)
+    golden, bayesian = name.startswith("golden"), name.endswith("bayesian")
+    reading = reading._replace(
+        script=checked(reading.script),
         batch_size=checks.whole("batch_size", reading.batch_size, 1, 10**8),
-        lowest=lowest,
-        highest=checks.whole("the highest b", reading.resources[1], lowest, 20_000),
+        alpha=checks.between("alpha", reading.alpha, 0, 0.5),
+        resources=checks.pair("resources", reading.resources, partial(checks.whole, low=0, high=20_000)),
     )
-    if terms.script_inner:
-        quantiles = rules.quantiles(name, settings)
-    else:
-        quantiles = rules.halved(checks.between("alpha", reading.alpha, 0, 0.5))
+    quantiles = rules.quantiles(name, reading.script) if reading.script_inner else rules.halved(reading.alpha)
     count, limit = checks.whole("trials", count, 1, 10**7), checks.real("limit", limit)
-    return compiled.trials(count, settings, terms, limit, quantiles, float(max_batches), generator(rng))
+    return compiled.trials(count, reading, golden, bayesian, limit, quantiles, max_batches, generator(rng))

@@ -1,6 +1,5 @@
 """The loop over trials, compiled by numba together with the rules that it calls."""
 
-import hashlib
 import inspect
 from typing import Any
 
@@ -12,12 +11,12 @@ from fleetopt import verdicts
 from fleetopt.bus.compiling import cached
 from fleetopt.outer import bayesian, bisection
 from fleetopt.problem import Array
+from fleetopt.running.environment import code_digest
 from fleetopt.study import batches
 from fleetopt.study.readings import text
-from fleetopt.study.script import Settings, rules
+from fleetopt.study.script import rules
 
-MODULES = (batches, bayesian, bisection, rules, text, verdicts)  # whose functions the loop may call
-for _module in MODULES:
+for _module in (batches, bayesian, bisection, rules, text, verdicts):  # whose functions the loop may call
     for _, _function in inspect.getmembers(_module, inspect.isfunction):
         if inspect.getmodule(_function) is _module:
             register_jitable(_function)  # which compiles nothing until it is called
@@ -26,50 +25,50 @@ for _module in MODULES:
 @register_jitable
 def _test(b: int, halvings: int, run: rules.Run) -> bool:
     run.visits[b] += 1
-    if run.terms.script_inner:
-        return rules.golden(b, halvings, run) if run.terms.golden else rules.gradient(b, halvings, run)
-    return text.golden(b, halvings, run) if run.terms.golden else text.gradient(b, halvings, run)
+    if run.reading.script_inner:
+        return rules.verdict(b, halvings, run)
+    return text.golden(b, halvings, run) if run.golden else text.gradient(b, halvings, run)
 
 
 def _compile(digest: str) -> Any:
-    """numba's cache misses edits to other files, but its key covers a closure: so the closure holds their digest."""
+    """numba's cache misses edits to other files, but its key covers a closure: so that holds the package's digest."""
 
     def trials(
         count: int,
-        settings: Settings,
-        terms: text.Terms,
+        reading: text.Reading,
+        is_golden: bool,
+        is_bayesian: bool,
         limit: float,
         quantiles: Array,
-        max_batches: float,
+        max_batches: int,
         rng: Any,
     ) -> Array:
         """Rows of answers, observations, and the most tests of any one b."""
         assert digest is not None
-        found, size = np.empty((3, count)), max(settings.highest, terms.highest) + 1
+        found, size = np.empty((3, count)), max(reading.script.highest, reading.resources[1]) + 1
         for k in range(count):
             run = rules.Run(
-                settings,
+                reading.script,
+                is_golden,
                 limit,
                 quantiles,
-                settings.golden_reliability if terms.golden else settings.gradient_reliability,
                 batches.shortcut,
                 rng,
                 {(0.0, -1): rules.UNSEEN},  # an entry that is never read tells numba the types
                 np.zeros(2),
                 max_batches,
-                terms,
-                np.zeros((size, terms.window + 5)),
+                reading,
+                np.zeros((size, text.WINDOW + 5)),
                 np.zeros(size),
             )
-            if terms.script_outer:
-                found[0, k] = rules.bayesian(_test, run) if terms.bayesian else rules.bisection(_test, run)
+            if reading.script_outer:
+                found[0, k] = rules.bayesian(_test, run) if is_bayesian else rules.bisection(_test, run)
             else:
-                found[0, k] = text.bayesian(_test, run) if terms.bayesian else text.bisection(_test, run)
+                found[0, k] = text.bayesian(_test, run) if is_bayesian else text.bisection(_test, run)
             found[1, k], found[2, k] = run.used[0], run.visits.max()
         return found
 
     return cached(njit(trials))
 
 
-_SOURCE = "".join(map(inspect.getsource, MODULES)) + repr((text.FIRST_MOVE, text.CONTROL))  # type: ignore[attr-defined]
-trials = _compile(hashlib.sha256(_SOURCE.encode()).hexdigest())
+trials = _compile(code_digest())

@@ -15,6 +15,7 @@ import numpy as np
 
 from fleetopt.problem import Array
 from fleetopt.study import published, readings
+from fleetopt.study.readings.text import Reading
 from fleetopt.study.script import rules
 from fleetopt.study.script.settings import Settings
 
@@ -96,7 +97,7 @@ class Search(NamedTuple):
     tried: dict[str, tuple[int, int, int]]  # by method: settings tried, left out as too long, and found near
 
 
-def _reading(choice: Choice) -> readings.Reading:
+def _reading(choice: Choice) -> Reading:
     """The script's rules at a choice from the grid, with the range of b that goes with it."""
     return readings.as_run(**choice, highest=HIGHEST[choice["lowest"]])
 

@@ -8,67 +8,62 @@ random numbers, which the book and the tests check.
 import math
 from typing import NamedTuple
 
-from fleetopt import Bayesian, Bisection, Golden, Gradient, verdicts
+from fleetopt import Bayesian, Bisection, Golden, Gradient, Mixed, verdicts
 from fleetopt.inner.golden import PHI
 from fleetopt.inner.gradient import FIRST_MOVE
 from fleetopt.models.paper import CONTROL
 from fleetopt.outer.bayesian import likeliest, median_rank, updated
 from fleetopt.outer.bisection import before_streak
 from fleetopt.study.script.rules import UNSEEN, Point, Run, Test, batch, extended
+from fleetopt.study.script.settings import Settings
 
 LOW, SPAN = CONTROL[0], CONTROL[1] - CONTROL[0]
 PRINTED_STEP = 1.0  # the paper gives no γ; this round value keeps (5) stable at every b up to 128
+# The package's default settings, as constants that numba can read.
+MIN_BATCHES, MAX_BATCHES = Golden.min_batches, Golden.max_batches
+INDIFFERENCE, TOLERANCE = Golden.indifference, Golden.tolerance
+WINDOW, MAX_STEPS, FLOOR = Gradient.window, Gradient.max_steps, Gradient.floor
+RELIABILITY, MASS, MAX_TESTS = Bayesian.reliability, Bayesian.mass, Bayesian.max_tests
+STREAK = Bisection.streak or 0
 
 
-class Terms(NamedTuple):
-    """Which rules a trial follows, its range of b, and the settings of `Mixed` and its parts, flat."""
+class Reading(NamedTuple):
+    """Which rules a trial follows, and their settings. By default they are the package's."""
 
-    golden: bool  # or else gradient search
-    bayesian: bool  # or else bisection
-    script_inner: bool  # the script's rules take the place of these
-    script_outer: bool
-    printed: bool
-    lower: bool  # accept on the lower bound
-    batch_size: int
-    lowest: int
-    highest: int
-    min_batches: int = Golden.min_batches
-    max_batches: int = Golden.max_batches
-    indifference: float = Golden.indifference
-    tolerance: float = Golden.tolerance
-    window: int = Gradient.window
-    max_steps: int = Gradient.max_steps
-    floor: float = Gradient.floor
-    reliability: float = Bayesian.reliability
-    mass: float = Bayesian.mass
-    max_tests: int = Bayesian.max_tests
-    streak: int = Bisection.streak or 0
+    script_inner: bool = False  # the script's tests of a b
+    script_outer: bool = False  # the script's searches over b
+    script: Settings = Settings()
+    printed: bool = False  # the text's tests of a b
+    lower: bool = False  # the package's tests accept on the lower bound
+    batch_size: int = Golden.batch_size
+    alpha: float = Mixed.alpha
+    resources: tuple[int, int] = (1, 128)  # the script's searches take their range from `script`
 
 
 def sampled(share: float, b: int, run: Run) -> Point:
     """The point at a share of the range of u, after one more batch, or after its first few if it is new."""
     key = (float(round(share * 1e12)), b)  # different paths reach one point with different rounding
     point = run.points[key] if key in run.points else UNSEEN  # noqa: SIM401 (get compiles slowly)
-    first_batches = 2 if run.terms.printed else run.terms.min_batches
+    first_batches = 2 if run.reading.printed else MIN_BATCHES
     for _ in range(1 if point.count else first_batches):
-        point = extended(point, LOW + share * SPAN, b, run.terms.batch_size, run)
+        point = extended(point, LOW + share * SPAN, b, run.reading.batch_size, run)
     run.points[key] = point
     return point
 
 
-def passes(mean: float, half_width: float, run: Run) -> bool:
-    """Whether an estimate counts as feasible under the run's rule of acceptance."""
-    return (mean - half_width if run.terms.lower else mean + half_width) <= run.limit
+def passes(mean: float, half_width: float, lower: bool, run: Run) -> bool:
+    """`verdicts.accepts`, with no text among its arguments, which would slow the compiled code."""
+    return (mean - half_width if lower else mean + half_width) <= run.limit
 
 
 def golden(b: int, halvings: int, run: Run) -> bool:
     """`fleetopt.Golden`, or the paper's pseudocode with golden starting points, two batches at each, and arg max."""
-    terms, printed, q = run.terms, run.terms.printed, run.quantiles[halvings]
+    printed, q = run.reading.printed, run.quantiles[halvings]
     left, right, shares, pair = 0.0, 1.0, [1 - PHI, PHI], [UNSEEN, UNSEEN]
 
     def passes_after_sampling(k: int) -> bool:
         pair[k] = point = sampled(shares[k], b, run)
-        return passes(point.mean, q * point.error, run)
+        return passes(point.mean, q * point.error, run.reading.lower, run)
 
     for k in range(2):
         passed = passes_after_sampling(k)
@@ -76,15 +71,15 @@ def golden(b: int, halvings: int, run: Run) -> bool:
             passed = pair[k].mean - q * math.sqrt(pair[k].variance) <= run.limit
         if passed:
             return True
-    while shares[1] - shares[0] > terms.tolerance:
+    while shares[1] - shares[0] > TOLERANCE:
         drawn = 0
-        while printed or drawn < terms.max_batches:
-            if verdicts.ranked(pair[0], pair[1], q, 0.0 if printed else terms.indifference):  # type: ignore[arg-type]
+        while printed or drawn < MAX_BATCHES:
+            if verdicts.ranked(pair[0], pair[1], q, 0.0 if printed else INDIFFERENCE):  # type: ignore[arg-type]
                 break
             if passes_after_sampling(verdicts.next_to_sample(pair[0], pair[1])):  # type: ignore[arg-type]
                 return True
             # The pseudocode checks for indifference after a draw, and with c in the place of q.
-            if printed and run.limit * max(pair[0].error, pair[1].error) < terms.indifference:
+            if printed and run.limit * max(pair[0].error, pair[1].error) < INDIFFERENCE:
                 break
             drawn += 1
         k = int(pair[0].mean >= pair[1].mean)  # the side of the new point
@@ -100,50 +95,51 @@ def golden(b: int, halvings: int, run: Run) -> bool:
 
 def gradient(b: int, halvings: int, run: Run) -> bool:
     """`fleetopt.Gradient`, or the paper's (5) and (6) with a rule for giving up. Its two slips of sign cancel."""
-    terms, path, passed = run.terms, run.paths[b], False
+    printed, size = run.reading.printed, run.reading.batch_size
+    path, passed = run.paths[b], False
     u, drawn, least_excess, squares = path[:4]
-    window = path[4 : 4 + terms.window + terms.printed]  # (6) sums one term more than its divisor suits
+    window = path[4 : 4 + WINDOW + printed]  # (6) sums one term more than its divisor suits
     u = u if drawn else LOW + SPAN / 2
-    for _ in range(terms.max_steps):
-        mean = batch(u, b, terms.batch_size, False, run)
+    for _ in range(MAX_STEPS):
+        mean = batch(u, b, size, False, run)
         window[int(drawn) % len(window)] = mean
         drawn += 1
         if drawn >= len(window):
-            deviation = math.sqrt(window.var() * len(window) / (terms.window - 1))
-            passed = passes(mean, run.quantiles[halvings] * deviation, run)
+            deviation = math.sqrt(window.var() * len(window) / (WINDOW - 1))
+            passed = passes(mean, run.quantiles[halvings] * deviation, printed or run.reading.lower, run)
             if passed:
                 break
-        if not (least_excess or terms.printed):
-            least_excess = terms.floor * abs(mean - run.limit)
-        direction = batch(u, b, terms.batch_size, True, run) * max(mean - run.limit, least_excess)
+        if not (least_excess or printed):
+            least_excess = FLOOR * abs(mean - run.limit)
+        direction = batch(u, b, size, True, run) * max(mean - run.limit, least_excess)
         squares += direction * direction
         if squares > 0:
-            step = PRINTED_STEP if terms.printed else FIRST_MOVE * SPAN / math.sqrt(squares)
+            step = PRINTED_STEP if printed else FIRST_MOVE * SPAN / math.sqrt(squares)
             u = min(max(u - step * direction, LOW), LOW + SPAN)
-    path[0], path[1], path[2], path[3] = u, drawn, least_excess, squares
+    path[:4] = u, drawn, least_excess, squares
     return passed
 
 
 def bayesian(test: Test, run: Run) -> int:
     """`fleetopt.Bayesian`. Its belief is over ranks, and rank 0 is the highest b."""
-    terms = run.terms
-    belief = [(0, terms.highest - terms.lowest + 1, 1.0)]
-    passed = [terms.lowest - 1]  # which stands for "none"
-    for _ in range(terms.max_tests):
+    lowest, highest = run.reading.resources
+    belief = [(0, highest - lowest + 1, 1.0)]
+    passed = [lowest - 1]  # which stands for "none"
+    for _ in range(MAX_TESTS):
         rank = median_rank(belief)
-        feasible = test(terms.highest - rank, 0, run)
+        feasible = test(highest - rank, 0, run)
         if feasible:
-            passed.append(terms.highest - rank)
-        belief = updated(belief, rank, terms.reliability if feasible else 1 - terms.reliability)
+            passed.append(highest - rank)
+        belief = updated(belief, rank, RELIABILITY if feasible else 1 - RELIABILITY)
         first, last, mass = likeliest(belief)
-        if first == last and mass >= terms.mass:
+        if first == last and mass >= MASS:
             break
-    return int(max([b for b in passed if b <= terms.highest - last]))  # only a b that has passed is returned
+    return int(max([b for b in passed if b <= highest - last]))  # only a b that has passed is returned
 
 
 def bisection(test: Test, run: Run) -> int:
     """`fleetopt.Bisection`: `good` has passed and `bad` has failed. One retest, at half the error level."""
-    good, bad = run.terms.lowest - 1, run.terms.highest + 1
+    good, bad = run.reading.resources[0] - 1, run.reading.resources[1] + 1
     levels, passed, may_retest = [], [], True
     while bad - good > 1:
         middle = (good + bad + 1) // 2
@@ -153,6 +149,6 @@ def bisection(test: Test, run: Run) -> int:
         if bad - good == 1 and may_retest:
             suspect, may_retest = before_streak(passed), False
             low, middle, high = levels[suspect]
-            if 0 <= suspect < len(levels) - run.terms.streak and test(middle, 1, run) != passed[suspect]:
+            if 0 <= suspect < len(levels) - STREAK and test(middle, 1, run) != passed[suspect]:
                 good, bad = (low, middle) if passed[suspect] else (middle, high)
     return int(good)

@@ -14,12 +14,12 @@ from fleetopt.models.paper import LIMIT
 from fleetopt.problem import Seed
 from fleetopt.result import Decision, Draw
 from fleetopt.sampling import generator
+from fleetopt.solver import PAPER_METHODS
 from fleetopt.study import batches
 from fleetopt.study.script import rules
-from fleetopt.study.script.rules import NAMES
 from fleetopt.study.script.settings import Settings, checked
 
-__all__ = ["NAMES", "Settings", "Trial", "trial"]
+__all__ = ["Settings", "Trial", "trial"]
 
 MAX_BATCHES = 10**7  # in one trial, about a minute's work: some settings would otherwise run for days
 
@@ -44,15 +44,14 @@ def trial(
     draw: rules.Draw = batches.plain,
 ) -> Trial:
     """Solve the paper's problem once, by a method such as "golden/bayesian". By default every observation is drawn."""
-    checks.one_of("method", name, NAMES)
-    inner, outer = name.split("/")
+    checks.one_of("method", name, PAPER_METHODS)
     settings = checked(Settings() if settings is None else settings)
     decisions: list[Decision] = []
     draws: list[Draw] = []
     seconds = 0.0
 
     def test(b: int, halvings: int, run: rules.Run) -> bool:
-        passed = rules.INNER[inner](b, halvings, run)
+        passed = rules.verdict(b, halvings, run)
         decisions.append(Decision(b, passed, int(run.used[0])))
         return passed
 
@@ -67,13 +66,14 @@ def trial(
 
     run = rules.Run(
         settings,
+        name.startswith("golden"),
         checks.real("limit", limit),
         rules.quantiles(name, settings),
-        getattr(settings, f"{inner}_reliability"),
         watched if trace else draw,
         generator(rng),
         points={},
         used=np.zeros(2),
         max_batches=MAX_BATCHES,
     )
-    return Trial(rules.OUTER[outer](test, run), int(run.used[0]), decisions, draws, seconds)
+    search = rules.bayesian if name.endswith("bayesian") else rules.bisection
+    return Trial(search(test, run), int(run.used[0]), decisions, draws, seconds)

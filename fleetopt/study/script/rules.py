@@ -34,16 +34,16 @@ class Run(NamedTuple):
     """All that one trial carries."""
 
     settings: Settings
+    golden: bool  # or else gradient search
     limit: float
     quantiles: Array  # of the two-sided intervals, by how often the error level has been halved
-    reliability: float  # p, for the inner search at hand
     draw: Draw
     rng: np.random.Generator
     points: dict[tuple[float, int], Point]  # what golden search knows, by (u, b)
     used: Array  # observations, and batches
-    max_batches: float  # a trial that needs more is abandoned
+    max_batches: int  # a trial that needs more is abandoned
     # The rest serves the compiled trials of `readings`, which mix these rules with others.
-    terms: Any = None  # a `text.Terms`
+    reading: Any = None  # a `text.Reading`
     paths: Any = None  # gradient search's state and then its window, in a row for each b
     visits: Any = None  # how often each b was tested
 
@@ -142,12 +142,17 @@ def gradient(b: int, halvings: int, run: Run) -> bool:
             return False
 
 
+def verdict(b: int, halvings: int, run: Run) -> bool:
+    """Test b by the run's inner search."""
+    return golden(b, halvings, run) if run.golden else gradient(b, halvings, run)
+
+
 def bayesian(test: Test, run: Run) -> int:
     """Test the median of the belief. The tested b gains belief whatever the verdict."""
     settings = run.settings
     size = settings.highest - settings.lowest + 1
     belief = np.full(size, 1 / size)
-    odds = run.reliability / (1 - run.reliability)
+    p = settings.golden_reliability if run.golden else settings.gradient_reliability
     last, repeats = -1, 0
     while True:
         median, below = 0, belief[0]
@@ -156,7 +161,7 @@ def bayesian(test: Test, run: Run) -> int:
             below += belief[median]
         last, repeats = median, repeats + 1 if median == last else 0
         gains = belief[median:] if test(settings.lowest + median, 0, run) else belief[: median + 1]
-        gains *= odds
+        gains *= p / (1 - p)
         belief /= belief.sum()
         likeliest = int(belief.argmax())
         if belief[likeliest] > settings.mass or repeats == settings.repeats > 0:
@@ -178,8 +183,3 @@ def bisection(test: Test, run: Run) -> int:
         else:
             left, right, halvings = (middle, right, 0) if passed else (left, middle, 0)
     return left
-
-
-INNER = {"golden": golden, "gradient": gradient}
-OUTER = {"bayesian": bayesian, "bisection": bisection}
-NAMES = tuple(f"{inner}/{outer}" for outer in OUTER for inner in INNER)
