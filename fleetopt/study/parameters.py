@@ -9,17 +9,19 @@ gives the choices, as in ``Allowed: upper or lower.``
 import ast
 import math
 import re
-from collections.abc import Iterator, Mapping
-from itertools import takewhile
+from collections.abc import Mapping
 from operator import eq, ge, gt, le, lt
 from typing import Any, NamedTuple
+
+from asttokens import ASTText, util
 
 from fleetopt import checks
 
 NUMBER = r"(-?\d[\d_.e+-]*)"
 BOUNDS = {"above": gt, "below": lt, "at least": ge, "at most": le, "": eq}
 CLAUSE = rf"({'|'.join(BOUNDS)}) ?{NUMBER}( values?)?"
-KINDS = {int: "a whole number", float: "a number", str: "text", list: "a list", bool: "true or false"}
+KINDS = {int: "a whole number", float: "a number", list: "a list", bool: "true or false"}
+ANSWERS = {"true": True, "yes": True, "false": False, "no": False}
 # What a parameter with such a name allows, unless its comment says otherwise.
 USUAL = {
     "accept": "upper or lower",
@@ -44,32 +46,28 @@ class Parameter(NamedTuple):
 
 def read_cell(source: str) -> dict[str, Parameter]:
     """Read lines of the form ``name = literal  # meaning``."""
-    found, lines = {}, source.encode().splitlines()
-    for name, value in _assignments(source):
-        last = value.end_lineno or 1
-        below = takewhile(lambda line: line.lstrip().startswith(b"#"), lines[last:])
-        comments = [lines[last - 1][value.end_col_offset :], *below]
-        meaning = " ".join(comment.decode().strip("# ") for comment in comments)
-        found[name] = Parameter(ast.literal_eval(value), meaning.strip())
+    found = {}
+    for name, (start, end) in _literals(source).items():
+        comments = re.split(r"\n(?![ \t]*#)", source[end:])[0]  # up to the first line that is no comment
+        meaning = " ".join(line.strip("# ") for line in comments.splitlines())
+        found[name] = Parameter(ast.literal_eval(source[start:end]), meaning.strip())
     return found
 
 
 def write_cell(source: str, values: Mapping[str, Any]) -> str:
     """The same cell, comments and all, with these values as its defaults."""
-    lines = source.encode().splitlines(keepends=True)  # ast counts columns in bytes
-    for name, old in reversed(list(_assignments(source))):
-        if name in values:
-            first, last = old.lineno - 1, (old.end_lineno or 1) - 1
-            before, after = lines[first][: old.col_offset], lines[last][old.end_col_offset :]
-            lines[first : last + 1] = [before + repr(values[name]).encode() + after]
-    return b"".join(lines).decode()
+    spans = _literals(source)
+    return util.replace(source, [(*spans[name], repr(values[name])) for name in spans if name in values])
 
 
-def _assignments(source: str) -> Iterator[tuple[str, ast.expr]]:
-    for node in ast.parse(source).body:
+def _literals(source: str) -> dict[str, tuple[int, int]]:
+    """Where in the cell each default starts and ends."""
+    spans, text = {}, ASTText(source)
+    for node in text.tree.body:
         if not (isinstance(node, ast.Assign) and isinstance(node.targets[0], ast.Name)):
             raise ValueError(f"a parameters cell holds plain defaults only, not {ast.unparse(node)!r}")
-        yield node.targets[0].id, node.value
+        spans[node.targets[0].id] = text.get_text_range(node.value)
+    return spans
 
 
 def convert(given: Mapping[str, Any], known: Mapping[str, Parameter]) -> dict[str, Any]:
@@ -79,9 +77,9 @@ def convert(given: Mapping[str, Any], known: Mapping[str, Parameter]) -> dict[st
         checks.one_of("parameter", name, known)
         default = known[name].default
         try:
-            typed = _like(default, value)
-        except (ValueError, OverflowError):
-            comma = isinstance(value, str) and re.search(r"\d,\d|\d\.000\b", value)
+            typed = _read(default, str(value))  # a file passes all values as text, and papermill some
+        except (ValueError, KeyError, OverflowError):
+            comma = re.search(r"\d,\d|\d\.000\b", str(value))
             advice = "Write numbers like 1000 or 1234.5, and put a space after each comma of a list"
             raise ValueError(
                 f"parameter {name} must be {KINDS[type(default)]} like {default!r}, not {value!r}. "
@@ -95,10 +93,8 @@ def allowed(name: str, parameter: Parameter) -> str:
     """The parameter's range or choices, in words; empty if any value of its type will do."""
     usual = next((words for pattern, words in USUAL.items() if re.fullmatch(pattern, name)), "")
     words = parameter.meaning.partition("Allowed:")[2].strip().removesuffix(".") or usual
-    defaults = _items(parameter.default)
-    if isinstance(defaults[0], str | bool) or re.search(rf"(above|at least) {NUMBER}(,|$)", words):
-        return words
-    if (least := min(defaults)) < 0:
+    least = min(_items(parameter.default))
+    if isinstance(least, str | bool) or least < 0 or re.search(rf"(above|at least) {NUMBER}(,|$)", words):
         return words
     return f"{words}, at least {int(type(least) is int and least > 0)}".removeprefix(", ")
 
@@ -107,12 +103,11 @@ def _within(name: str, value: Any, words: str) -> Any:
     if not words:
         return value
     items, fault = _items(value), ValueError(f"parameter {name} cannot be {value!r}. Allowed: {words}")
-    if isinstance(items[0], str):
-        choices = {choice.casefold(): choice for choice in re.split(r",? or |, ", words)}
-        if any(item.strip().casefold() not in choices for item in items):
-            raise fault
-        items = [choices[item.strip().casefold()] for item in items]
-        return items if isinstance(value, list) else items[0]
+    if isinstance(value, str):
+        for choice in re.split(r",? or |, ", words):
+            if choice.casefold() == value.strip().casefold():
+                return choice
+        raise fault
     for clause in re.split(r",? and |, ", words):
         if clause == "rising":
             holds = all(map(lt, items, items[1:]))
@@ -127,39 +122,29 @@ def _within(name: str, value: Any, words: str) -> Any:
 
 
 def _items(value: Any) -> list[Any]:
-    return [item for part in value for item in _items(part)] if isinstance(value, list) else [value]
-
-
-def _like(default: Any, value: Any) -> Any:
-    if isinstance(value, str) and not isinstance(default, str):
-        value = _read(default, value.strip())  # papermill passes "[1, 2]" as text, and a file passes all so
-    if isinstance(default, list) and isinstance(value, list) and value:
-        return [_like(default[0], item) for item in value]
-    if isinstance(default, str | bool) and type(value) is type(default):
-        return value
-    number = type(value) in (int, float) and math.isfinite(value)
-    if number and (type(default) is float or (type(default) is int and value == int(value))):
-        return type(default)(value)
-    raise ValueError
+    return value if isinstance(value, list) else [value]
 
 
 def _read(default: Any, text: str) -> Any:
-    """What a person means by `text`: 010 is ten. Anything that could mean two things is an error."""
+    """What a person means by `text`, in the type of `default`: 010 is ten. What could mean two things is an error."""
+    if isinstance(default, str):
+        return text
+    text = text.strip().lower()
     if isinstance(default, bool):
-        return {"true": True, "yes": True, "false": False, "no": False}.get(text.lower())
+        return ANSWERS[text]
     if isinstance(default, list):
-        if not (text.startswith("[") and text.endswith("]")):
+        match = re.fullmatch(r"(?s)\[\s*(.*?),?\s*\]", text)
+        if not match or _comma_in_a_number(match[1], default):
             raise ValueError
-        body = text[1:-1].strip().removesuffix(",")
-        if not isinstance(default[0], str) and _comma_in_a_number(body, _items(default)):
-            raise ValueError
-        return [item.strip().strip("'\"") for item in re.findall(r"\s*\[.*?\]|[^,]+", body)]
-    if type(default) is int and re.fullmatch(r"[1-9]\d{0,2}\.000", text):  # one, or a thousand?
-        raise ValueError
+        return [_read(default[0], item.strip().strip("'\"")) for item in match[1].split(",")]
     try:
-        return int(text, 0 if text.lower().startswith("0x") else 10)
+        number: float = int(text, 16 if text.startswith("0x") else 10)
     except ValueError:
-        return float(text)
+        number = float(text)
+    unclear = re.fullmatch(r"[1-9]\d{0,2}\.000", text)  # one, or a thousand?
+    if not math.isfinite(number) or (type(default) is int and (unclear or number % 1)):
+        raise ValueError
+    return type(default)(number)
 
 
 def _comma_in_a_number(body: str, defaults: list[Any]) -> bool:

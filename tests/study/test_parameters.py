@@ -114,6 +114,16 @@ def test_papermills_text_is_read_in_the_same_way():
         parameters.convert({"sizes": "[100, 1,000]"}, known)
 
 
+def test_a_value_that_papermill_has_typed_is_read_as_its_text_would_be():
+    known = parameters.read_cell(CELL)
+    given = {"trials": 1e3, "demands": [1, 2], "fast": True, "label": 5}
+    wanted = {"trials": 1000, "demands": [1.0, 2.0], "fast": True, "label": "5"}
+    assert repr(parameters.convert(given, known)) == repr(wanted)
+    for name, value in [("trials", True), ("trials", 2.5), ("fast", 1), ("sizes", []), ("shift", None)]:
+        with pytest.raises(ValueError, match=f"parameter {name} must be"):
+            parameters.convert({name: value}, known)
+
+
 @pytest.mark.parametrize(("words", "fault"), [("positive", "no known clause"), ("above 5", "cannot be 1")])
 def test_a_faulty_declaration_is_found_without_any_file(choose, words, fault):
     with pytest.raises(chapters.BuildError, match=rf"one\.ipynb.*{fault}"):
