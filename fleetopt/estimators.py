@@ -11,8 +11,6 @@ from fleetopt.problem import Array
 class BatchMeans:
     """The cumulative mean and sample variance of a stream, by Welford's update."""
 
-    __slots__ = ("count", "mean", "squares")
-
     def __init__(self) -> None:
         self.count = 0
         self.mean = 0.0

@@ -1,6 +1,5 @@
 """The paper's hypothesis tests: is a point feasible, and which of two points is lower?"""
 
-from functools import lru_cache
 from statistics import NormalDist
 from typing import Literal, TypeAlias
 
@@ -10,7 +9,6 @@ Rule: TypeAlias = Literal["upper", "lower"]
 RULES = ("upper", "lower")
 
 
-@lru_cache(maxsize=64)
 def quantile(alpha: float) -> float:
     """The q that a standard normal variable exceeds with probability `alpha`."""
     return -NormalDist().inv_cdf(alpha)

@@ -5,7 +5,6 @@ the range is taken on trust. A search is a generator that yields a `Standing` af
 """
 
 from abc import ABC, abstractmethod
-from collections import deque
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeAlias
 
@@ -50,7 +49,7 @@ class OuterSearch(ABC):
             alpha,
             np.random.default_rng(rng),
         )
-        answer, belief = deque(steps, maxlen=1)[0]
+        *_, (answer, belief) = steps
         return Standing(low + answer, tuple((low + first, low + last, mass) for first, last, mass in belief))
 
     @abstractmethod
