@@ -50,6 +50,8 @@ class Feed:
 
     def chosen(self) -> pd.DataFrame:
         """The routes of --route, or the only one."""
+        if self.routes.empty:
+            raise ValueError("routes.txt lists no route")
         if not asked.route and len(self.routes) != 1:
             raise ValueError(f"give --route an id or a name:{self._some(self.routes)}")
         return pd.concat([self._find(str(name)) for name in asked.route] or [self.routes]).drop_duplicates()
@@ -124,9 +126,10 @@ class Feed:
 
     def _table(self, routes: pd.DataFrame) -> object:
         today = asked.date and set(self.running().route_id)
+        places = self.services.groupby("route_id").indices
         rows = []
         for route in routes.itertuples():
-            own = self.services[self.services.route_id == route.route_id]
+            own = self.services.iloc[places.get(route.route_id, [])]
             days = " ".join(day[:3].title() for day in DAYS if own[day].any())
             if asked.date:
                 days = "yes" if route.route_id in today else "no"

@@ -197,6 +197,7 @@ def test_names_stay_text(feed):
         ({"pattern": 3}, {}, "no --pattern 3"),
         ({}, {"stop_times": None}, "not a GTFS feed"),
         ({}, {"calendar": None}, "neither calendar.txt"),
+        ({}, {"routes": ["route_id,route_short_name"]}, "routes.txt lists no route"),
         ({}, {"stops": ["stop_id", "A"]}, '"B", which is not in stops.txt'),
         ({}, {"trips": ["trip_id,route_id", "t,r1"]}, "trips.txt has no column service_id"),
         (
