@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fleetopt import checks, controls
-from fleetopt.controls import Choices
 from fleetopt.outputs import Measure
 from fleetopt.replications import Replications
 
@@ -184,24 +183,6 @@ def rank_of(problem: Problem, b: int) -> int:
     """The inverse of `resource_at`."""
     low, high = problem.resources
     return b - low if problem.seek == "smallest" else high - b
-
-
-def box(problem: Problem) -> Any:
-    """The range of u that a method searches. Without a control it is one point, which the simulator never sees."""
-    return problem.control or (0.0, 0.0)
-
-
-def interval(problem: Problem, method: str) -> tuple[float, float]:
-    """The range of u, for a method that needs it to be a scalar."""
-    if isinstance(problem.control, Choices):
-        raise ValueError(f"{method} needs a range for u, and cannot take Choices; use the certified method")
-    low, high = box(problem)[0], box(problem)[-1]
-    if isinstance(low, tuple) or isinstance(high, tuple):
-        raise ValueError(
-            f"{method} needs a scalar control (low, high); "
-            "for an array u use 'certified', 'gradient/bayesian' or 'gradient/bisection'"
-        )
-    return low, high
 
 
 def _check_simulator(name: str, model: object) -> None:

@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import Any, Protocol
 
+import numpy as np
+
 from fleetopt import checks
 from fleetopt.controls import Choices
 from fleetopt.problem import Control, Problem, Seed
@@ -21,8 +23,11 @@ class SearchAtOneB(Protocol):
         """The rows for `Result.table`."""
 
 
-def only_limit(problem: Problem, method: str) -> float:
-    """The limit of a problem that the paper's methods can take."""
+def limit_and_box(problem: Problem, method: str, *, scalar: bool) -> tuple[float, Any]:
+    """The limit and the range of u, or the reason why `method` cannot take the problem.
+
+    Without a control the range is one point, which the simulator never sees.
+    """
     if isinstance(problem.control, Choices):
         raise ValueError(f"{method} needs a range for u, and cannot take Choices; use the certified method")
     if len(problem.measures) > 1:
@@ -30,7 +35,12 @@ def only_limit(problem: Problem, method: str) -> float:
         raise ValueError(
             f"{method} takes one limit, and cannot take several ({names}); use the certified method"
         )
-    return problem.measures[0].limit
+    if scalar and np.ndim(problem.control) > 1:
+        raise ValueError(
+            f"{method} needs a scalar control (low, high); "
+            "for an array u use 'certified', 'gradient/bayesian' or 'gradient/bisection'"
+        )
+    return problem.measures[0].limit, problem.control or (0.0, 0.0)
 
 
 def estimate(run: Run, u: Any, runs: int, mean: float, error: float) -> Estimate:

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 from fleetopt import checks, verdicts
 from fleetopt.estimators import BatchMeans
-from fleetopt.inner import InnerSearch, estimate, only_limit
-from fleetopt.problem import interval
+from fleetopt.inner import InnerSearch, estimate, limit_and_box
 from fleetopt.result import Estimate
 from fleetopt.sampling import Run, Sampler
 
@@ -71,8 +70,7 @@ class GoldenSearch:
 
     def __init__(self, settings: Golden, sampler: Sampler, b: int) -> None:
         self.settings, self.sampler, self.b = settings, sampler, b
-        self.limit = only_limit(sampler.problem, "golden search")
-        self.low, self.high = interval(sampler.problem, "golden search")
+        self.limit, (self.low, self.high) = limit_and_box(sampler.problem, "golden search", scalar=True)
         self.points: dict[float, _Point] = {}
 
     def test(self, alpha: float) -> float | None:

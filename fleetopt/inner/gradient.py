@@ -8,8 +8,8 @@ import numpy as np
 
 from fleetopt import checks, verdicts
 from fleetopt.estimators import MovingWindow
-from fleetopt.inner import InnerSearch, estimate, only_limit
-from fleetopt.problem import Control, box
+from fleetopt.inner import InnerSearch, estimate, limit_and_box
+from fleetopt.problem import Control
 from fleetopt.result import Estimate
 from fleetopt.sampling import Run, Sampler
 
@@ -77,8 +77,8 @@ class GradientSearch:
 
     def __init__(self, settings: Gradient, sampler: Sampler, b: int) -> None:
         self.settings, self.sampler = settings, sampler
-        self.limit = only_limit(sampler.problem, "gradient search")
-        low, high = np.array(box(sampler.problem)).T
+        self.limit, box = limit_and_box(sampler.problem, "gradient search", scalar=False)
+        low, high = np.array(box).T
         self.scalar = np.ndim(low) == 0
         self.low: Any = float(low) if self.scalar else low
         self.high: Any = float(high) if self.scalar else high

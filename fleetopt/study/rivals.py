@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from fleetopt.problem import interval
+from fleetopt.inner import limit_and_box
 from fleetopt.result import Result
 from fleetopt.sampling import Run, Sampler
 
@@ -31,6 +31,7 @@ class ConstrainedTPE:
 class _Study:
     def __init__(self, evaluations: int, sampler: Sampler) -> None:
         self.evaluations, self.sampler = evaluations, sampler
+        self.limit, self.box = limit_and_box(sampler.problem, "ConstrainedTPE", scalar=True)
         self.passed: list[tuple[int, float, int, float]] = []  # cost, mean, b, u
 
     def steps(self) -> Iterator[None]:
@@ -40,12 +41,12 @@ class _Study:
         for _ in range(self.evaluations):
             trial = study.ask()
             b = trial.suggest_int("b", *problem.resources)
-            u = trial.suggest_float("u", *interval(problem, "ConstrainedTPE"))
+            u = trial.suggest_float("u", *self.box)
             mean = Run(sampler, b).draw(u, max(int(sampler.budget // self.evaluations), 1))[1]
             cost = b if problem.seek == "smallest" else -b
-            trial.set_constraint("risk", mean - problem.limit)
+            trial.set_constraint("risk", mean - self.limit)
             study.tell(trial, cost)
-            if mean <= problem.limit:
+            if mean <= self.limit:
                 self.passed.append((cost, mean, b, u))
             yield
 
