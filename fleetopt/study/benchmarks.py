@@ -20,7 +20,7 @@ from fleetopt.solver import PAPER_METHODS, Method, solve
 from fleetopt.study import compiled_passengers, event_list, passengers
 
 COMPILED = ("ghost", "compiled passengers", "event list")
-ROUNDS = 3  # of timing: the best of them is seldom disturbed by other work
+ROUNDS = 3  # of timing: the best is seldom disturbed by other work, and has no compiling or starting up in it
 BATCH_LOOPS = 2000  # enough to hide a call from Python, and to outlast a route's memory
 
 
@@ -50,9 +50,8 @@ def overhead(method: str | Method, solves: int, seed: int) -> dict[str, float]:
     problem, rng = paper.paper_problem(), np.random.default_rng(seed)
 
     def draw(total: int, size: int) -> None:
-        for _ in range(total // size):
-            paper.observe(0.35, 76, size, rng)
-        paper.observe(0.35, 76, total % size, rng)
+        for drawn in range(0, total, size):
+            paper.observe(0.35, 76, min(size, total - drawn), rng)
 
     solving, drawing = 0.0, dict.fromkeys((1000, CHUNK), 0.0)
     for _ in range(solves):
@@ -90,9 +89,7 @@ def simulators(route: Route, buses: int, headway: float, loops: dict[str, int], 
         return passengers.simulate(route, buses, headway, size * batches, _seed(rng)).late_share
 
     runs = dict(zip((*COMPILED, "SimPy"), (ghost, twin, events, interpreted), strict=True))
-    for name in set(COMPILED).intersection(loops):  # compile, or load from the cache
-        runs[name](buses, 2)
-    rng, rows = np.random.default_rng(seed), []
+    rows = []
     for name, total in ROUNDS * list(loops.items()):
         batches = int(np.clip(total // BATCH_LOOPS, 10, 200))
         size = max(total // batches, buses)
@@ -120,11 +117,10 @@ def free_cores() -> float:
 def table_1_seconds(trials: int, seed: int) -> dict[int, float]:
     """Wall time of `trials` trials of each of the paper's methods, on one core and on two.
 
-    The workers are started first. The two timings take turns, and each is the best of three.
+    The two timings take turns, and each is the best of `ROUNDS`.
     """
     problem, best = paper.paper_problem(), {1: np.inf, 2: np.inf}
-    run_trials(problem, "golden/bisection", 40, seed=seed, jobs=2)
-    for jobs in 3 * list(best):
+    for jobs in ROUNDS * list(best):
         began = time.perf_counter()
         for name in PAPER_METHODS:
             run_trials(problem, name, trials, seed=seed, jobs=jobs)

@@ -11,7 +11,7 @@ from fleetopt import verdicts
 from fleetopt.experiments.summary import Estimate
 from fleetopt.inner.gradient import Gradient
 from fleetopt.models.ar1 import AR1
-from fleetopt.outer.bisection import Bisection
+from fleetopt.outer.bisection import Bisection, before_streak
 from fleetopt.problem import Array, Problem
 from fleetopt.sampling import Sampler
 
@@ -43,8 +43,7 @@ def backtracking_exact(depth: int, alpha: float, method: Bisection, tolerance: f
     error, tests = plain(0, 2**depth).mean(), depth  # and then what each retest changes
     for end in range(2**depth):
         path = [(end >> k << k, 2**k) for k in reversed(range(depth))]  # the halves that lead to this answer
-        went_up = [first & size > 0 for first, size in path]
-        suspect = max((level for level in range(depth) if went_up[level] != went_up[-1]), default=-1)
+        suspect = before_streak([first & size > 0 for first, size in path])
         if method.streak is None or suspect < 0 or depth - 1 - suspect < method.streak:
             continue
         reach = np.prod([chosen(*half, alpha) for half in path], axis=0)

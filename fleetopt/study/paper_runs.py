@@ -136,9 +136,7 @@ def floor(confidence: float, limit: float = paper.LIMIT) -> float:
 
 def mirrored(limit: float = paper.LIMIT) -> Problem:
     """The paper's problem with the limit moved until the next b fails by the margin that the answer had."""
-    return paper.paper_problem(
-        limit=paper.risk(paper.best_control(), paper.answer(limit) + 1) - margin(limit)
-    )
+    return paper.paper_problem(limit=limit + RISE - 2 * margin(limit))
 
 
 def error_of_difference(method: str, key: str, ours: Estimate) -> float:

@@ -28,15 +28,15 @@ PCS_RESOLUTION, MSE_RESOLUTION = 0.05, 0.25  # the second is a share of the publ
 SIMILAR_PCS, SIMILAR_MSE = 0.1, 1.5  # a difference and a ratio; the published rows have 0.03 and 1.1
 CHEAPER = 0.5  # the share of a first test's cost under which a repeat is "much cheaper"
 
-Pairs = Sequence[tuple[str, str]]
-BAYESIAN_FIRST = [(f"{inner}/bayesian", f"{inner}/bisection") for inner in ("golden", "gradient")]
-BISECTION_FIRST = [pair[::-1] for pair in BAYESIAN_FIRST]
-GRADIENT_FIRST = [(f"gradient/{outer}", f"golden/{outer}") for outer in ("bayesian", "bisection")]
-SEARCHES = {
-    "golden": "golden search",
-    "gradient": "gradient search",
-    "bayesian": "Bayesian search",
-    "bisection": "bisection",
+Pairs = dict[str, tuple[str, str]]  # two methods, under the name of the search that they share
+BAYESIAN_FIRST = {
+    "golden search": ("golden/bayesian", "golden/bisection"),
+    "gradient search": ("gradient/bayesian", "gradient/bisection"),
+}
+BISECTION_FIRST = {shared: pair[::-1] for shared, pair in BAYESIAN_FIRST.items()}
+GRADIENT_FIRST = {
+    "Bayesian search": ("gradient/bayesian", "golden/bayesian"),
+    "bisection": ("gradient/bisection", "golden/bisection"),
 }
 MEASURES = {  # how a comparison of each is introduced, and its format
     "MSE": ("the MSE is", ".2f"),
@@ -55,7 +55,7 @@ def _as_run(found: Found, method: str, key: str) -> Estimate:
 
 def _with_bayesian(found: Found, key: str) -> list[Estimate]:
     """A finding of golden and of gradient search, each under Bayesian search."""
-    return [_as_run(found, name, key) for name, _ in BAYESIAN_FIRST]
+    return [_as_run(found, name, key) for name in ("golden/bayesian", "gradient/bayesian")]
 
 
 def _entry(method: str, key: str, found: Found) -> Judgement:
@@ -74,10 +74,9 @@ def _ahead(pairs: Pairs, keys: Sequence[str], found: Found) -> Judgement:
     for key in keys:
         opening, spec = MEASURES[key]
         texts = []
-        for names in pairs:
+        for shared, names in pairs.items():
             first, second = (_as_run(found, name, key) for name in names)
-            (shared,) = set(names[0].split("/")) & set(names[1].split("/"))
-            texts.append(f"{shown(first, spec)} against {shown(second, spec)} with {SEARCHES[shared]}")
+            texts.append(f"{shown(first, spec)} against {shown(second, spec)} with {shared}")
             parts.append(lower(second, first) if key == "PCS" else lower(first, second))
         sentences.append(f"{opening} {', and '.join(texts)}")
     return ". ".join(sentences), together(parts)
