@@ -14,22 +14,22 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
-    arguments = parser().parse_args(argv)
+    flags = vars(parser().parse_args(argv))
+    module = flags.pop("command").replace("import", "importing")  # which is a word of Python's
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a stop's name may not fit the terminal's encoding
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda text, *_: print(f"fleetopt: warning: {text}", file=sys.stderr)
-            module = arguments.command.replace("import", "importing")  # which is a word of Python's
-            interrupted = import_module(f"fleetopt.cli.{module}").run(arguments)
+            interrupted = import_module(f"fleetopt.cli.{module}").run(**flags)
         sys.stdout.flush()
     except KeyboardInterrupt as error:
         return _fail("interrupted", error, INTERRUPTED)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
-    except (ValueError, RuntimeError) as error:
-        return _fail(f"error: {error}", error, BAD_INPUT if isinstance(error, ValueError) else FAILED)
+    except (ValueError, ImportError, RuntimeError) as error:  # an ImportError names the extra to install
+        return _fail(f"error: {error}", error, FAILED if isinstance(error, RuntimeError) else BAD_INPUT)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         mistaken = isinstance(error, PermissionError | NotADirectoryError | FileNotFoundError)

@@ -4,7 +4,6 @@ import io
 import re
 import sys
 import zipfile
-from argparse import Namespace
 from pathlib import Path
 
 from fleetopt import checks, load_route
@@ -18,19 +17,18 @@ TO_IMPORT = {
 }
 
 
-def run(arguments: Namespace) -> None:
+def run(name: str | None, out: str | None) -> None:
     """List the examples, or print or save one."""
-    out = arguments.out
-    if arguments.name is None:
+    if name is None:
         if out is not None:
             raise ValueError("--out needs the name of an example")
-        for name in example_names():
-            print(f"{name:12} {load_route(name).name}", flush=True)
+        for route in example_names():
+            print(f"{route:12} {load_route(route).name}", flush=True)
         # Apart from the list itself, in which a script may take every line for a route.
-        others = (f"{name:12} {purpose}" for name, purpose in TO_IMPORT.items())
+        others = (f"{other:12} {purpose}" for other, purpose in TO_IMPORT.items())
         print("\nAnd for `fleetopt import`:", *others, sep="\n", file=sys.stderr)
         return
-    stem = re.sub(r"\.(toml|csv|zip)$", "", arguments.name.strip().lower())
+    stem = re.sub(r"\.(toml|csv|zip)$", "", name.strip().lower())
     checks.one_of("example", stem, [*example_names(), *TO_IMPORT])
     data = _to_import(stem) if stem in TO_IMPORT else example_text(stem).encode()
     if out is not None:

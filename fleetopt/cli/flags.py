@@ -36,3 +36,11 @@ def share(text: str) -> float:
     with suppress(ValueError):
         return float(re.sub(r"\s*%\s*$", "e-2", text))
     raise ArgumentTypeError(f"must be a share such as 0.002 or 0.2%, not {text!r}")
+
+
+def pair(text: str) -> tuple[str, str]:
+    """As ons=Boardings."""
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise ArgumentTypeError(f"must be two names joined by =, not {text!r}")
+    return name.strip().lower(), value.strip()

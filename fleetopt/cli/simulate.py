@@ -1,26 +1,28 @@
 """`fleetopt simulate`."""
 
 import json
-from argparse import Namespace
 from dataclasses import asdict
+from typing import Any
 
 from fleetopt import load_route, simulate_route
 from fleetopt.bus.route import Route, hourly_passengers
+from fleetopt.bus.service import Service
 from fleetopt.cli import whatif
 from fleetopt.planning import advice, wording
 from fleetopt.running.progress import bar
 from fleetopt.sampling import generator
 
 
-def run(arguments: Namespace) -> None:
-    """Print the service of a fleet, by stop or by period."""
-    route, remarks = whatif.changed(load_route(arguments.route), arguments.demand, arguments.capacity)
+def run(
+    source: str, demand: float | None, capacity: int | None, seed: int, as_json: bool, **flags: Any
+) -> None:
+    """Print the service of a fleet, by stop or by period. The other `flags` are those of `_service`."""
+    route, remarks = whatif.changed(load_route(source), demand, capacity)
     if route.periods:
-        return _run_day(route, remarks, arguments)
-    fleet = _fleet(route, arguments, "the route's [timetable]")
-    service = simulate_route(route, *fleet, loops=arguments.loops, rng=arguments.seed)
+        return _run_day(route, remarks, as_json, rng=generator(seed), **flags)
+    service = _service(route, "the route's [timetable]", rng=seed, **flags)
     remarks += advice.terminals(route)
-    if arguments.json:
+    if as_json:
         print(json.dumps(asdict(service) | {"notes": remarks}, indent=2))
     else:
         sentences = [
@@ -35,19 +37,19 @@ def run(arguments: Namespace) -> None:
         print(*sentences, "", wording.aligned(wording.stop_rows(service)), sep="\n")
 
 
-def _fleet(route: Route, arguments: Namespace, source: str) -> tuple[int, float]:
-    """The buses and the headway that the flags give, or else today's."""
-    buses = route.today.buses if arguments.buses is None else arguments.buses
-    headway = route.today.headway_minutes if arguments.headway is None else arguments.headway
+def _service(route: Route, source: str, buses: int | None, headway: float | None, **terms: Any) -> Service:
+    """Run the buses and the headway that the flags give, or else today's."""
+    buses = route.today.buses if buses is None else buses
+    headway = route.today.headway_minutes if headway is None else headway
     if buses is None or headway is None:
         missing = ["--buses"] * (buses is None) + ["--headway"] * (headway is None)
         raise ValueError(f"give {' and '.join(missing)}, which {source} does not state")
-    return buses, headway
+    return simulate_route(route, buses, headway, **terms)
 
 
-def _run_day(route: Route, remarks: list[str], arguments: Namespace) -> None:
+def _run_day(route: Route, remarks: list[str], as_json: bool, **flags: Any) -> None:
     """Run each period that has passengers and a fleet. Only if none can be run is that an error."""
-    rng, records, rows, lacking = generator(arguments.seed), [], [], []
+    records, rows, lacking = [], [], []
     late = passengers = 0.0
     for period in bar(None, iterable=route.periods, unit="period"):
         steady, record = route.during(period), {"from": period.start, "to": period.end, "name": period.name}
@@ -55,11 +57,10 @@ def _run_day(route: Route, remarks: list[str], arguments: Namespace) -> None:
         if not (arriving := hourly_passengers(steady) * period.hours):
             continue
         try:
-            fleet = _fleet(steady, arguments, f"the period {wording.hours(period)}")
+            service = _service(steady, f"the period {wording.hours(period)}", **flags)
         except ValueError as error:
             lacking.append(error)
             continue
-        service = simulate_route(steady, *fleet, loops=arguments.loops, rng=rng)
         records[-1] |= asdict(service)
         rows.append({"Period": wording.label(period)} | wording.service_row(steady, service))
         remarks += [f"{wording.hours(period)}: {warning}" for warning in wording.warnings(service)]
@@ -69,7 +70,7 @@ def _run_day(route: Route, remarks: list[str], arguments: Namespace) -> None:
         raise lacking[0]
     remarks += [f"A period is left out. To run it, {cause}." for cause in lacking]
     remarks += [*advice.for_day(route), wording.STEADY]
-    if arguments.json:
+    if as_json:
         print(json.dumps({"late_share": late / passengers, "periods": records, "notes": remarks}, indent=2))
     else:
         opening = f"Over these periods, {late / passengers:.2%} of passengers wait longer than promised."

@@ -3,11 +3,11 @@
 import os
 import signal
 import sys
-from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import fleetopt
 from fleetopt.cli import records, whatif
@@ -15,16 +15,20 @@ from fleetopt.planning import day
 from fleetopt.running import progress
 
 
-def run(arguments: Namespace) -> bool:
-    """Print the plan and write its files. Return True if it was interrupted."""
-    given, written = vars(arguments), fleetopt.load_route(arguments.route)
-    files = {flag: Path(given[flag]) for flag in ("csv", "report") if given[flag] is not None}
-    _check_paths(files, Path(arguments.route))
-    route, remarks = whatif.changed(written, arguments.demand, arguments.capacity)
-    terms = {name: given[name] for name in ("method", "confidence", "budget", "tolerance", "jobs")}
+def run(
+    source: str, demand: float | None, capacity: int | None, seed: int, as_json: bool, **flags: Any
+) -> bool:
+    """Print the plan and write its files. Return True if it was interrupted.
+
+    Besides `csv` and `report`, the other `flags` are arguments of `solve_route`.
+    """
+    written = fleetopt.load_route(source)
+    files = {flag: Path(name) for flag in ("csv", "report") if (name := flags.pop(flag)) is not None}
+    _check_paths(files, Path(source))
+    route, remarks = whatif.changed(written, demand, capacity)
     try:
         with nullcontext() if route.periods else _progress() as callback:
-            plan = fleetopt.solve_route(route, rng=arguments.seed, callback=callback, **terms)
+            plan = fleetopt.solve_route(route, rng=seed, callback=callback, **flags)
     except KeyboardInterrupt as error:
         if not isinstance(so_far := getattr(error, "result", None), day.DayPlan):
             raise
@@ -33,14 +37,14 @@ def run(arguments: Namespace) -> bool:
         hardest = day.peak(day.parts(plan)).plan
         finished = bool(hardest and hardest.service)
         if hardest and finished:
-            remarks += whatif.size_sentences(hardest, written.capacity, arguments.seed)
+            remarks += whatif.size_sentences(hardest, written.capacity, seed)
     plan = replace(plan, remarks=tuple(remarks))
-    print(records.to_json(plan) if arguments.json else plan, flush=True)
+    print(records.to_json(plan) if as_json else plan, flush=True)
     for flag, path in files.items() if finished else ():
         if flag == "csv":
             records.write_csv(plan, path)
         else:
-            fleetopt.write_report(plan, path, rng=arguments.seed)
+            fleetopt.write_report(plan, path, rng=seed)
         print(f"Wrote {path}", file=sys.stderr)
     return not finished
 

@@ -1,6 +1,5 @@
 """`fleetopt trials`."""
 
-from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
@@ -8,29 +7,18 @@ import fleetopt
 from fleetopt.experiments.trials import Planned
 
 
-def run(arguments: Namespace) -> None:
-    """Run the missing trials, and print how often each answer came."""
-    if arguments.route and arguments.route_option:
+def run(source: str | None, route: str | None, out: str, **terms: Any) -> None:
+    """Run the missing trials, and print how often each answer came. `terms` are those of `run_trials`."""
+    if source and route:
         raise ValueError("give the route once, either on its own or with --route")
-    source = arguments.route or arguments.route_option
-    problem = _planned(source, arguments) if source else fleetopt.paper_problem()
-    table = Path(arguments.out, "trials.csv")
+    source = source or route
+    problem = _planned(source, terms["method"], terms["budget"]) if source else fleetopt.paper_problem()
+    table = Path(out, "trials.csv")
     try:
-        frame = fleetopt.run_trials(
-            problem,
-            arguments.method,
-            arguments.trials,
-            seed=arguments.seed,
-            confidence=arguments.confidence,
-            budget=arguments.budget,
-            out=arguments.out,
-            jobs=arguments.jobs,
-            client=arguments.scheduler,
-            wait=arguments.wait,
-        )
+        frame = fleetopt.run_trials(problem, out=out, **terms)
     except (KeyboardInterrupt, OSError, fleetopt.TrialError) as error:
         if table.is_file():
-            error.advice = f". Finished trials are kept in {arguments.out}; the same command runs the rest."  # type: ignore[union-attr]
+            error.advice = f". Finished trials are kept in {out}; the same command runs the rest."  # type: ignore[union-attr]
         raise
     print(f"{len(frame):,} trials are in {table}.")
     print(
@@ -40,10 +28,10 @@ def run(arguments: Namespace) -> None:
         print(f"b = {answer}: {times:,} ({times / len(frame):.1%})")
 
 
-def _planned(source: str, arguments: Namespace) -> Any:
+def _planned(source: str, method: str, budget: int | None) -> Any:
     """A route's problem, with the search that `fleetopt solve` makes for it."""
     from fleetopt.planning.guidance import question  # it loads numba, which the paper's problem does without
 
     if (route := fleetopt.load_route(source)).periods:
         raise ValueError(f"{source} has periods, each a search of its own; trials take a route without them")
-    return Planned(fleetopt.route_problem(route), *question(route, arguments.method, arguments.budget))
+    return Planned(fleetopt.route_problem(route), *question(route, method, budget))
