@@ -14,6 +14,7 @@ from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import pdtr
 
 from fleetopt.bus.compiling import called, inlined
 from fleetopt.problem import Array
@@ -54,24 +55,20 @@ def alias_tables(chances: Array) -> Words:
     """Walker's alias table for each row of chances, over at most 256 outcomes.
 
     A cell holds the chance of keeping its own column in its top 56 bits, and the other outcome in the rest.
+    A column that is left without a partner is full but for rounding, so its other outcome is itself.
     """
     width = 1 << (chances.shape[1] - 1).bit_length()
-    tables = np.zeros((len(chances), width), np.uint64)
+    tables = np.tile(np.arange(width, dtype=np.uint64), (len(chances), 1))
     for table, row in zip(tables, chances, strict=True):
         mass = (width * row).tolist() + [0.0] * (width - len(row))
-        cells = [int(row.argmax())] * width  # for a column that rounding leaves without a partner
         light = [column for column in range(width) if mass[column] < 1]
         heavy = [column for column in range(width) if mass[column] >= 1]
         while light and heavy:
             column, other = light.pop(), heavy[-1]
-            cells[column] = int(mass[column] * 2**56) << 8 | other
+            table[column] = int(mass[column] * 2**56) << 8 | other
             mass[other] -= 1 - mass[column]
             if mass[other] < 1:
                 light.append(heavy.pop())
-        for column in light + heavy:
-            if mass[column] > 0.5:  # 1, but for rounding
-                cells[column] = column
-        table[:] = cells
     return tables
 
 
@@ -85,13 +82,8 @@ def pick(tables: Words, row: int, stream: Word) -> tuple[Word, Word]:
     return (cell ^ ((cell ^ column) & keep)) & BYTE, stream
 
 
-def _poisson_chances() -> Array:
-    means = np.arange(POISSON_ROWS)[:, None] / POISSON_STEPS
-    ratios = np.hstack([np.exp(-means), means / np.arange(1, POISSON_COUNTS)])
-    return np.asarray(ratios.cumprod(axis=1))
-
-
-POISSON = alias_tables(_poisson_chances())
+POISSON_MEANS = np.arange(POISSON_ROWS) / POISSON_STEPS
+POISSON = alias_tables(np.diff(pdtr(range(POISSON_COUNTS), POISSON_MEANS[:, None]), prepend=0))
 
 
 def _ziggurat(

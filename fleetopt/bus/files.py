@@ -11,7 +11,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from fleetopt import checks
-from fleetopt.bus.route import Comments, Period, Route, Stop, Timetable, fold
+from fleetopt.bus.route import Comments, Period, Route, Stop, Timetable
+from fleetopt.bus.values import cause, fold
 
 MAX_BYTES = 2_000_000
 EXAMPLES = Path(__file__).with_name("routes")
@@ -156,15 +157,14 @@ def _flatten(document: dict[str, Any]) -> dict[str, Any]:
     """The file's tables as the fields of a Route."""
     fields = {}
     for name, table in _tidy(document, "at the top", HOMES).items():
+        if name in HOMES and not isinstance(table, dict):
+            raise ValueError(f"{name} belongs {HOMES[name]}")
+        checks.one_of("table", name, [*TABLES, *LISTS, "timetable"])
         if name in LISTS:
             fields[name] = table if not isinstance(table, list) else [
                 _tidy(entry, f"{name[:-1]} {number}", LISTS[name].model_fields)
                 for number, entry in enumerate(table, 1)
             ]  # fmt: skip
-        elif name in HOMES and not isinstance(table, dict):
-            raise ValueError(f"{name} belongs {HOMES[name]}")
-        elif name not in (*TABLES, "timetable"):
-            raise ValueError(checks.unknown("table", name, [*TABLES, *LISTS, "timetable"]))
         elif not isinstance(table, dict):
             raise ValueError(f"{name} must be a table, headed [{name}]")
         elif name == "timetable":
@@ -182,27 +182,18 @@ def _explain_syntax(message: str, text: str) -> str:
     found = re.search(r"at line (\d+)", message)
     number = min(int(found[1]), len(lines)) if found else len(lines)
     line = lines[number - 1].strip()[:500]
-    bare = re.sub(r'"[^"]*"', '""', line).split("#")[0]
-    causes = [cause for pattern, cause in SLIPS.items() if re.search(pattern, bare)]
-    if not causes and re.search("[“”]", line):  # one straight quote, one curly
-        causes = list(SLIPS.values())
-    cause = causes[0] if causes else f"it is not valid TOML: {message.split(' (at ')[0]:.100}"
-    return f"line {number}, {line[:80]!r}: {cause}"
+    # Without its strings and its comment. A quote before a letter closes no string: the one that should is curly.
+    bare = re.sub(r'"[^"]*"(?!\w)', '""', line).split("#")[0]
+    slips = (slip for pattern, slip in SLIPS.items() if re.search(pattern, bare))
+    why = next(slips, f"it is not valid TOML: {message.split(' (at ')[0]:.100}")
+    return f"line {number}, {line[:80]!r}: {why}"
 
 
 def _explain_field(error: Any, fields: dict[str, Any], lines: Lines) -> str:
-    place = error["loc"]
-    if error["type"] == "missing":
-        cause = "is missing"
-    elif error["type"] == "value_error":
-        cause = str(error["ctx"]["error"])
-    else:
-        rule = re.sub(r"^\w+ should", "must", error["msg"]).split(",")[0]
-        cause = f"{rule}, not {error['input']!r:.60}"
-    if not place:
-        return cause
+    if not (place := error["loc"]):
+        return cause(error)
     line = next((f"line {lines[place[:end]][0]}, " for end in (3, 2, 1) if place[:end] in lines), "")
-    return f"{line}{_named(place, fields)}: {cause}"
+    return f"{line}{_named(place, fields)}: {cause(error)}"
 
 
 def _named(place: tuple[Any, ...], fields: dict[str, Any]) -> str:

@@ -154,22 +154,13 @@ def serve(
     The waits of a bus's passengers end at the time `served`.
     """
     moving, stops, riders = fleet.traffic, fleet.stops, fleet.riders
-    rate, dwell, capacity, terminal = route.rate[s], route.dwell[s], route.capacity, route.terminal[s]
+    rate, capacity = route.rate[s], route.capacity
     boarded, judged, now = stops[BOARDED, s], stops[JUDGED, s], stops[LEFT, s]
     late_minutes, waited, offered, carried, full = 0.0, 0.0, 0, 0, 0
     for rank in range(count):
         bus = moving.lines[s, rank]
         alighting = riders[bus, s] * route.alighting
-        if terminal:
-            # `released` is when the first berth is free, and `now` when the last bus left the second.
-            moving.released[s] = unloaded = max(moving.times[s, rank], moving.released[s]) + alighting
-            due, now = now + headway, max(now, unloaded + route.layover[s])
-            stay, served = max(now + dwell, due), max(now, due)
-        else:
-            moving.released[s] = released = traffic.release(route, moving, s, rank, headway)
-            now = max(now, released)
-            stay = now + dwell
-            served = now = now + alighting
+        now, stay, served = traffic.open_doors(route, moving, s, rank, headway, now, alighting)
         free = seats = capacity - fleet.loads[bus] + riders[bus, s]
         riders[bus, s] = 0
         if rate > 0:

@@ -231,25 +231,27 @@ class Route(Checked):
 
     def during(self, period: Period) -> Self:
         """The steady route of one of this route's periods, which may have no passengers."""
-
-        def stretched(part: Checked, *keys: str) -> dict[str, float]:
-            return {key: period.travel * getattr(part, key) for key in keys if getattr(part, key)}
-
-        def given(*keys: str) -> dict[str, float]:
-            return period.model_dump(include=set(keys), exclude_none=True)
-
         stops = tuple(
             stop.model_copy(
-                update=stretched(stop, "travel_minutes", "travel_sd_minutes")
-                | {"passengers_per_hour": period.rate(stop)}
+                update={
+                    "travel_minutes": period.travel * stop.travel_minutes,
+                    "travel_sd_minutes": stop.travel_sd_minutes and period.travel * stop.travel_sd_minutes,
+                    "passengers_per_hour": period.rate(stop),
+                }
             )
             for stop in self.stops
         )
-        today = dict(self.timetable or ()) | given("buses", "headway_minutes")
+        promise = period.model_dump(include={"max_wait_minutes", "on_time"}, exclude_none=True)
+        today = period.model_dump(include={"buses", "headway_minutes"}, exclude_none=True)
         return self.model_copy(
-            update=stretched(self, "return_minutes", "loop_sd_minutes")
-            | given("max_wait_minutes", "on_time")
-            | {"stops": stops, "periods": (), "timetable": Timetable.model_validate(today) if today else None}
+            update={
+                "stops": stops,
+                "return_minutes": period.travel * self.return_minutes,
+                "loop_sd_minutes": period.travel * self.loop_sd_minutes,
+                "timetable": self.today.replace(**today) if today else self.timetable,
+                "periods": (),
+                **promise,
+            }
         )
 
     @field_validator("stops", "periods", mode="before")

@@ -95,6 +95,23 @@ def release(route: Layout, traffic: Traffic, place: int, rank: int, headway: flo
 
 
 @inlined
+def open_doors(
+    route: Layout, traffic: Traffic, s: int, rank: int, headway: float, free: float, alighting: float
+) -> tuple[float, float, float]:
+    """When a bus starts to board at stop `s`, the soonest that it may leave, and when its passengers' waits end.
+
+    The bus ahead left at the time `free`, and this one's riders take `alighting` minutes to get off.
+    """
+    if route.terminal[s]:  # `released` is when its first berth is free, and `free` its second
+        traffic.released[s] = max(traffic.times[s, rank], traffic.released[s]) + alighting
+        now, due = max(free, traffic.released[s] + route.layover[s]), free + headway
+        return now, max(now + route.dwell[s], due), max(now, due)
+    traffic.released[s] = release(route, traffic, s, rank, headway)
+    now = max(free, traffic.released[s])
+    return now + alighting, now + route.dwell[s], now + alighting
+
+
+@inlined
 def depart(traffic: Traffic, time: float) -> None:
     """Send the next bus from the checkpoint."""
     rank = int(traffic.checkpoint[SENT])
@@ -114,17 +131,16 @@ def move(
     ahead = np.uint64(place + 1 if place < last else 0)
     length, mean, spread = np.uint64(traffic.lengths[ahead]), route.travel[ahead], route.spread[ahead]
     one = np.uint64(1)
-    if len(log):
-        _write(traffic, place, count, log)
-    if place + 1 == last:
-        for rank in range(count):
-            bus = lines[place, rank]
-            traffic.checkpoint[DRIVEN] += times[place, rank] + legs[ahead, bus] - traffic.departed[bus]
-        traffic.checkpoint[LOOPS] += count
     shape, scale = ((mean / spread) ** 2, spread * spread / mean) if spread > 0 else (0.0, 0.0)
     for rank in range(count):
         bus, slot = lines[place, rank], length
         arrival = times[place, rank] + legs[ahead, bus]
+        if place + 1 == last:
+            traffic.checkpoint[DRIVEN] += arrival - traffic.departed[bus]
+            traffic.checkpoint[LOOPS] += 1
+        row = traffic.numbers[bus]
+        if 0 <= row < len(log):
+            log[row, 2 * ahead], log[row, 2 * ahead + 1], log[row, -1] = times[place, rank], arrival, bus
         if spread > 0:
             leg, stream = draws.gamma(shape, stream)
             traffic.laps[bus] += scale * leg - legs[ahead, bus]
@@ -145,14 +161,3 @@ def move(
         for other in range(len(traffic.earliest)):
             traffic.earliest[other] = max(traffic.earliest[other], left) + legs[ahead, other]
     return stream
-
-
-@inlined
-def _write(traffic: Traffic, place: int, count: int, log: Array) -> None:
-    ahead = (place + 1) % len(traffic.lengths)
-    for rank in range(count):
-        bus, left = traffic.lines[place, rank], traffic.times[place, rank]
-        row = traffic.numbers[bus]
-        if 0 <= row < len(log):
-            log[row, 2 * ahead], log[row, 2 * ahead + 1] = left, left + traffic.legs[ahead, bus]
-            log[row, -1] = bus

@@ -23,11 +23,21 @@ MAX_CAPACITY = 10**6
 MAX_RATE = 10**7  # passengers an hour at one stop
 
 
-def fault(cause: str, *place: str | int) -> ValidationError:
+def fault(why: str, *place: str | int) -> ValidationError:
     """A fault that only the whole route shows. `place` leads from what is being checked to the value."""
     return ValidationError.from_exception_data(
-        "Route", [{"type": "value_error", "loc": place, "input": None, "ctx": {"error": cause}}]
+        "Route", [{"type": "value_error", "loc": place, "input": None, "ctx": {"error": why}}]
     )
+
+
+def cause(error: Any) -> str:
+    """What is wrong with a value, from one of the `errors()` of a ValidationError."""
+    if error["type"] == "missing":
+        return "is missing"
+    if error["type"] == "value_error":
+        return str(error["ctx"]["error"])
+    rule = re.sub(r"^\w+ should", "must", error["msg"]).split(",")[0]
+    return f"{rule}, not {error['input']!r:.60}"
 
 
 def fold(name: str) -> str:

@@ -61,24 +61,11 @@ def _run(
             place, count = s, traffic.ready(route, moving, s)
             if s == last:
                 break
-            now, arrival, gap, dwell = (
-                fleet.stops[LEFT, s],
-                first_in_line[s],
-                1 / route.rate[s],
-                route.dwell[s],
-            )
+            now, arrival, gap = fleet.stops[LEFT, s], first_in_line[s], 1 / route.rate[s]
             for rank in range(count):
                 bus = moving.lines[s, rank]
                 alighting = riders[bus, s] * route.alighting
-                if route.terminal[s]:
-                    moving.released[s] = unloaded = max(moving.times[s, rank], moving.released[s]) + alighting
-                    due, now = now + headway, max(now, unloaded + route.layover[s])
-                    stay, waits_end = max(now + dwell, due), max(now, due)
-                else:
-                    moving.released[s] = released = traffic.release(route, moving, s, rank, headway)
-                    now = max(now, released)
-                    stay = now + dwell
-                    waits_end = now = now + alighting
+                now, stay, waits_end = traffic.open_doors(route, moving, s, rank, headway, now, alighting)
                 deadline, load = waits_end - route.max_wait, fleet.loads[bus] - riders[bus, s]
                 riders[bus, s] = 0
                 while load < route.capacity and arrival <= max(now, stay):

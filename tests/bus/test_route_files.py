@@ -87,6 +87,8 @@ def test_files_as_people_save_them_read_alike(load, form):
         ('"Lot 1" = 2,', '"Lot 1" = 2,5,', "decimal comma"),
         ('name = "Lot 2"', "name = “Lot 2”", "curly quotes"),
         ('name = "Lot 2"', 'name = "Lot 2”', "curly quotes"),
+        ('"Lot 1" = 2,', '"Lot 1” = 2,', "curly quotes"),
+        ('name = "Lot 2"', 'name = "Lot “2”" = 3', "not valid TOML"),
         ("[bus]", "[search]\nheadway_minutes = [0, 7,5]\n[bus]", "decimal comma"),
         (
             "[bus]",
