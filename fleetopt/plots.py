@@ -156,66 +156,41 @@ def day(route: Route, fleets: Mapping[str, Sequence[int | None]]) -> Figure:
 
 def route_diagram(route: Route) -> Figure:
     """The loop, clockwise from the checkpoint, with each leg's minutes and each stop's demand."""
-    canvas, axes = figure()
+    canvas, axes = figure(subplot_kw={"polar": True})
     arrays = layout(route)
     labels = ["Checkpoint" + "\nbuses are held here" * int(arrays.dispatch)] + [
         f"{literal(stop.name)}{' (terminal)' * stop.terminal}\n{stop.passengers_per_hour:g} an hour"
         for stop in route.stops
     ]
-
-    def at(turn: Any, radius: float = 1) -> Any:
-        angle = 2 * np.pi * turn / len(labels)
-        return -radius * np.cos(angle), radius * np.sin(angle)
-
-    axes.plot(*at(np.linspace(0, len(labels), 200)), color="grey", zorder=0)
+    leg = 2 * np.pi / len(labels)
+    axes.axhline(1, color="grey", zorder=0)
     for index, label in enumerate(labels):
-        box = {
-            "boxstyle": "round,pad=0.4",
-            "facecolor": "white",
-            "edgecolor": COLOURS[index == 0],
-            "linewidth": 1.5,
-        }
-        axes.text(*at(index), label, ha="center", va="center", fontsize=9, bbox=box)
-        arrow = {"arrowstyle": "-|>", "color": "grey", "mutation_scale": 18}
-        axes.annotate("", at(index + 0.56), at(index + 0.48), arrowprops=arrow)
-        axes.text(
-            *at(index + 0.5, 1.15), f"{arrays.travel[index]:g} min", ha="center", va="center", fontsize=9
-        )
-    axes.set(xlim=(-1.35, 1.35), ylim=(-1.3, 1.3))
+        box = {"boxstyle": "round,pad=0.4", "fc": "white", "ec": COLOURS[index == 0], "linewidth": 1.5}
+        axes.text(index * leg, 1, label, ha="center", va="center", fontsize=9, bbox=box)
+        middle, arrow = (index + 0.5) * leg, {"arrowstyle": "-|>", "color": "grey", "mutation_scale": 18}
+        axes.annotate("", (middle + 0.05, 1), (middle, 1), arrowprops=arrow)
+        axes.text(middle, 1.15, f"{arrays.travel[index]:g} min", ha="center", va="center", fontsize=9)
+    axes.set(theta_offset=np.pi, theta_direction=-1, ylim=(0, 1.3), aspect="auto")
     axes.set_axis_off()
     return canvas
 
 
 def service_by_stop(route: Route, service: Service) -> Figure:
-    """A named bar for each stop or, on a long route, the late share and the load along the route."""
-    served = {number: stop for number, stop in enumerate(service.stops, 1) if stop.late_share is not None}
-    shares = np.array([stop.late_share for stop in served.values()])
-    spread = np.abs(np.array([stop.late_share_interval for stop in served.values()]).T - shares)
-    if len(served) <= MOST_NAMES:
-        canvas, axes = figure(height=1.2 + 0.28 * len(served))
-        axes.barh(
-            range(len(served)),
-            shares,
-            xerr=spread,
-            tick_label=[literal(stop.name) for stop in served.values()],
-        )
-        axes.axvline(late_limit(route), color="black", linestyle="--", linewidth=1, label="limit")
-        axes.set(xlabel="Late passengers", ylabel="Stop")
-        axes.invert_yaxis()
-        axes.xaxis.set_major_formatter(_percent)
-        canvas.legend(loc="outside right upper")
-        return canvas
-    canvas, (late, load) = figure(rows=2, height=5, sharex=True)
-    late.bar(list(served), shares, yerr=spread, error_kw={"linewidth": 0.8})
-    level(late, late_limit(route), "limit")
-    late.set(ylabel="Late passengers")
-    late.yaxis.set_major_formatter(_percent)
-    count = len(route.stops)
-    load.bar(range(1, count + 1), [stop.mean_load for stop in service.stops], color=COLOURS[2])
-    load.set(xlabel="Stop, numbered along the route", ylabel="Mean load leaving", xlim=(0.2, count + 0.8))
-    load.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10], nbins=MOST_NAMES)
+    """The late share and the load at each stop. The stops are named or, on a long route, numbered."""
+    stops, count = service.stops, len(service.stops)
+    canvas, (late, load) = figure(2, height=min(1.4 + 0.28 * count, 5.6), sharey=True, width_ratios=[2, 1])
+    numbers, shares = range(1, count + 1), [stop.late_share or 0 for stop in stops]
+    ends = np.transpose([stop.late_share_interval or (0, 0) for stop in stops])
+    late.barh(numbers, shares, xerr=np.abs(ends - shares), error_kw={"linewidth": 0.8})
+    late.axvline(late_limit(route), color="black", linestyle="--", linewidth=1, label="limit")
     for index, number in enumerate(_held(route)):
-        late.axvline(number, color=COLOURS[1], linestyle=":", label=None if index else "buses are held")
+        late.axhline(number, color=COLOURS[1], linestyle=":", label=None if index else "buses are held")
+    late.set(xlabel="Late passengers", ylabel="Stop", ylim=(count + 0.7, 0.3))
+    late.xaxis.set_major_formatter(_percent)
+    if count <= MOST_LABELS:
+        late.set_yticks(numbers, [literal(stop.name) for stop in stops], fontsize=9)
+    load.barh(numbers, [stop.mean_load for stop in stops], color=COLOURS[2])
+    load.set(xlabel="Mean load leaving")
     canvas.legend(loc="outside upper right", ncols=2)
     return canvas
 
@@ -235,6 +210,7 @@ def time_distance(
     canvas, panels = figure(rows=len(runs), height=2.9 * len(runs), squeeze=False, sharex=True)
     legs = layout(route).travel
     places = np.r_[0, np.maximum(legs, (legs.sum() or 1) / max(len(legs), MOST_NAMES)).cumsum()]
+    heights = places.repeat(2)[1:-1]  # a bus arrives at each stop, and leaves it
     names = ["Start of loop", *(literal(stop.name) for stop in route.stops), "End of loop"]
     named: list[int] = []  # the holding points first, and then any stop that there is room for
     for place in [*_held(route), 0, len(legs), *range(len(legs))]:
@@ -242,10 +218,8 @@ def time_distance(
             named.append(place)
     for axes, (headway, times) in zip(panels[:, 0], runs.items(), strict=True):
         numbers = drivers[headway] if drivers else np.arange(len(times)) % buses
-        for number, row in zip(numbers, times, strict=True):
-            other = (COLOURS[0], 0.9 if len(times) < 50 else 0.5, 2)
-            colour, width, layer = (COLOURS[1], 2, 3) if number == numbers[0] else other
-            axes.plot(row, places.repeat(2)[1:-1], color=colour, lw=width, zorder=layer)
+        axes.plot(times.T, heights, color=COLOURS[0], linewidth=0.9 if len(times) < 50 else 0.5)
+        axes.plot(times[np.equal(numbers, numbers[0])].T, heights, color=COLOURS[1], linewidth=2)
         axes.set_yticks(places[named], [names[place] for place in named], fontsize=8)
         holding = f"Headway {clock(headway)}" if headway else "No holding"
         axes.set(title=f"{holding} (the thick line follows one bus)", ylabel="Place on the loop")

@@ -24,6 +24,7 @@ CURVE_LOOPS = 40_000  # enough to tell neighbouring fleets apart in the close-up
 DESTINATIONS = 4  # the most that are listed for one stop
 
 
+@matplotlib.rc_context(plots.STYLE)
 def write_report(plan: Plan | day.DayPlan, path: str | os.PathLike[str], *, rng: Seed = 0) -> None:
     """Write the answer, a day's demand and buses, the worst stops, a bus more or less, and the inputs.
 
@@ -33,22 +34,20 @@ def write_report(plan: Plan | day.DayPlan, path: str | os.PathLike[str], *, rng:
     peak = day.peak(parts)
     if not (peak.plan and peak.plan.service):
         raise ValueError("the search was interrupted, so there is no service to report")
-    with matplotlib.rc_context(plots.STYLE):
-        content = _close_up(peak.plan, peak.plan.service, rng)
-        if route.periods:
-            series = {"this plan": [part.buses for part in parts]}
-            if any(running := [part.today_buses for part in parts]):
-                series["today"] = running
-            content["day_figure"] = plots.embedded(plots.day(route, series))
+    fleets = {"this plan": [part.buses for part in parts]}
+    if any(running := [part.today_buses for part in parts]):
+        fleets["today"] = running
     page = Path(__file__).with_suffix(".html").read_text("utf-8")
     text = jinja2.Template(page, autoescape=True, undefined=jinja2.StrictUndefined).render(
-        content,
+        _close_up(peak.plan, peak.plan.service, rng),
+        day_figure=route.periods and plots.day(route, fleets),
         plan=plan,
         peak=peak,
         passengers=sum(hourly_passengers(part.route) * part.period.hours for part in parts),
         worst=_worst_stops(parts),
         long=len(route.stops) > plots.MOST_NAMES,
         destinations=_destinations,
+        embedded=plots.embedded,
         wording=wording,
         date=datetime.date.today(),
         version=__version__,
@@ -71,9 +70,9 @@ def _close_up(plan: Plan, service: Service, rng: Seed) -> dict[str, Any]:
         runs[u], drivers[u] = journeys(route, buses, u, min(max(3 * buses, 12), 90), random)
     label = "this plan" if plan.buses else "best found"
     return {
-        "curves_figure": plots.embedded(plots.headway_curves(route, curves, service, label, close_up=True)),
-        "stops_figure": plots.embedded(plots.service_by_stop(route, service)),
-        "diagram": plots.embedded(plots.time_distance(route, buses, runs, drivers)),
+        "curves_figure": plots.headway_curves(route, curves, service, label, close_up=True),
+        "stops_figure": plots.service_by_stop(route, service),
+        "diagram": plots.time_distance(route, buses, runs, drivers),
         "neighbours": best,
     }
 

@@ -12,10 +12,11 @@ from fleetopt.bus.service import Service
 from fleetopt.planning import effort, guidance
 from fleetopt.planning.day import DayPlan, PeriodPlan
 from fleetopt.planning.plan import Plan, best_service, headway_curve, shown_to_work
+from fleetopt.planning.wording import hours
 from fleetopt.problem import Seed
 from fleetopt.result import Result
 from fleetopt.running import progress
-from fleetopt.running.workers import Failed, Workers
+from fleetopt.running.workers import Workers
 from fleetopt.sampling import generator
 from fleetopt.solver import Method, solve
 
@@ -126,7 +127,11 @@ def _solve_day(
 
     def work(task: tuple[int, int | None]) -> Plan:
         index, first_b = task
-        return _solve_steady(parts[index].route, seeds[index], first_b=first_b, play_safe=True, **terms)
+        try:
+            return _solve_steady(parts[index].route, seeds[index], first_b=first_b, play_safe=True, **terms)
+        except Exception as error:
+            error.add_note(f"In the period {hours(parts[index].period)}.")
+            raise
 
     def day() -> DayPlan:
         return DayPlan(route=route, periods=tuple(parts), confidence=confidence)
@@ -140,15 +145,11 @@ def _solve_day(
             for turn in range(stretch):
                 # Each takes the fleet of the period before it. In the first round there is none yet.
                 tasks = [(busy[n], parts[busy[n - 1]].buses) for n in range(turn, len(busy), stretch)]
-                for (index, _), plan in workers.map(work, tasks):
+                for (index, _), plan in workers.share(work, tasks):
                     parts[index] = replace(parts[index], plan=plan)
                     bar.update()
                     if callback is not None:
                         callback(plan.result)
-    except Failed as failed:
-        period = route.periods[failed.item[0]]
-        failed.error.add_note(f"In the period {period.start} to {period.end}.")
-        raise failed.error from None
     except KeyboardInterrupt as error:
         error.result = day()  # type: ignore[attr-defined]
         raise

@@ -133,6 +133,12 @@ def test_a_day_that_is_cut_short_keeps_what_it_has(day):
     assert str(so_far).startswith("The search ended before")
 
 
+def test_a_fault_in_one_period_names_it(day):
+    periods = [{"from": "6:00", "to": "7:00", "demand": 0}, {"from": "7:00", "to": "8:00", "on_time": 0.99}]
+    with pytest.raises(ValueError, match=r"(?s)must be under 0.01.*In the period 07:00 to 08:00"):
+        fleetopt.solve_route(day.route.replace(periods=periods), tolerance=0.02, jobs=1)
+
+
 def test_the_roundest_headway_shown_to_work_is_offered(day):
     def offered(*seconds):
         bounds = tuple(Bound(4, each / 60, each / 1e5, -1, 0.05, 1) for each in seconds)

@@ -201,6 +201,14 @@ def test_the_report_stays_short_at_sixty_stops(tmp_path, monkeypatch):
     assert plots.service_by_stop(route, plan.service).get_figheight() < 6
 
 
+def test_each_stop_has_its_named_bars(three_lots):
+    service = fleetopt.simulate_route(three_lots, 6, 6, loops=1000, rng=0)
+    late, load = plots.service_by_stop(three_lots, service).axes
+    names = [label.get_text() for label in late.get_yticklabels()]
+    drawn = [(name, *(axes.patches[s].get_width() for axes in (late, load))) for s, name in enumerate(names)]
+    assert drawn == [(stop.name, stop.late_share or 0, stop.mean_load) for stop in service.stops]
+
+
 def test_two_ends_needs_eight_buses_and_the_longest_headway_is_offered():
     route = fleetopt.load_route("two-ends")
     plan = fleetopt.solve_route(route, rng=0)
