@@ -36,7 +36,9 @@ def cause(error: Any) -> str:
         return "is missing"
     if error["type"] == "value_error":
         return str(error["ctx"]["error"])
-    rule = re.sub(r"^\w+ should", "must", error["msg"]).split(",")[0]
+    rule = re.sub(
+        r"^\w+ should", "must", re.split(", (?=[a-z])", error["msg"])[0]
+    )  # less pydantic's afterword
     return f"{rule}, not {error['input']!r:.60}"
 
 

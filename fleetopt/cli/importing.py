@@ -11,8 +11,6 @@ from fleetopt.transit.archive import is_archive
 
 def run(source: str, **given: Any) -> None:
     """Import a route, or describe a feed."""
-    for name in {"columns", "where"} & set(given):
-        given[name] = dict(given[name])
     if set(given) <= {"date"} and is_archive(Path(source)):
         print(describe_feed(source, **given))
         return
