@@ -129,16 +129,16 @@ def _read(default: Any, text: str) -> Any:
     """What a person means by `text`, in the type of `default`: 010 is ten. What could mean two things is an error."""
     if isinstance(default, str):
         return text
-    text = text.strip().lower()
+    text = text.strip()
     if isinstance(default, bool):
-        return ANSWERS[text]
+        return ANSWERS[text.lower()]
     if isinstance(default, list):
         match = re.fullmatch(r"(?s)\[\s*(.*?),?\s*\]", text)
         if not match or _comma_in_a_number(match[1], default):
             raise ValueError
         return [_read(default[0], item.strip().strip("'\"")) for item in match[1].split(",")]
     try:
-        number: float = int(text, 16 if text.startswith("0x") else 10)
+        number: float = int(text, 16 if text.lower().startswith("0x") else 10)
     except ValueError:
         number = float(text)
     unclear = re.fullmatch(r"[1-9]\d{0,2}\.000", text)  # one, or a thousand?

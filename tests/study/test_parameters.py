@@ -114,6 +114,11 @@ def test_papermills_text_is_read_in_the_same_way():
         parameters.convert({"sizes": "[100, 1,000]"}, known)
 
 
+def test_text_in_a_list_keeps_its_letter_case():
+    known = parameters.read_cell('names = ["x"]')
+    assert parameters.convert({"names": "[North, 'South']"}, known) == {"names": ["North", "South"]}
+
+
 def test_a_value_that_papermill_has_typed_is_read_as_its_text_would_be():
     known = parameters.read_cell(CELL)
     given = {"trials": 1e3, "demands": [1, 2], "fast": True, "label": 5}
