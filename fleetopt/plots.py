@@ -163,7 +163,7 @@ def route_diagram(route: Route) -> Figure:
         for stop in route.stops
     ]
     leg = 2 * np.pi / len(labels)
-    axes.axhline(1, color="grey", zorder=0)
+    axes.plot(np.linspace(0, 2 * np.pi, 200), np.ones(200), color="grey", zorder=0)
     for index, label in enumerate(labels):
         box = {"boxstyle": "round,pad=0.4", "fc": "white", "ec": COLOURS[index == 0], "linewidth": 1.5}
         axes.text(index * leg, 1, label, ha="center", va="center", fontsize=9, bbox=box)

@@ -14,7 +14,6 @@ from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import pdtr
 
 from fleetopt.bus.compiling import called, inlined
 from fleetopt.problem import Array
@@ -82,8 +81,13 @@ def pick(tables: Words, row: int, stream: Word) -> tuple[Word, Word]:
     return (cell ^ ((cell ^ column) & keep)) & BYTE, stream
 
 
-POISSON_MEANS = np.arange(POISSON_ROWS) / POISSON_STEPS
-POISSON = alias_tables(np.diff(pdtr(range(POISSON_COUNTS), POISSON_MEANS[:, None]), prepend=0))
+def _poisson_chances() -> Array:
+    means = np.arange(POISSON_ROWS)[:, None] / POISSON_STEPS
+    ratios = np.hstack([np.exp(-means), means / np.arange(1, POISSON_COUNTS)])
+    return np.asarray(ratios.cumprod(axis=1))
+
+
+POISSON = alias_tables(_poisson_chances())
 
 
 def _ziggurat(

@@ -182,7 +182,7 @@ def _explain_syntax(message: str, text: str) -> str:
     found = re.search(r"at line (\d+)", message)
     number = min(int(found[1]), len(lines)) if found else len(lines)
     line = lines[number - 1].strip()[:500]
-    # Without its strings and its comment. A quote before a letter closes no string: the one that should is curly.
+    # Without its strings and its comment. A quote before a letter opens a string, so a curly one before it stays.
     bare = re.sub(r'"[^"]*"(?!\w)', '""', line).split("#")[0]
     slips = (slip for pattern, slip in SLIPS.items() if re.search(pattern, bare))
     why = next(slips, f"it is not valid TOML: {message.split(' (at ')[0]:.100}")

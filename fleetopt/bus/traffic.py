@@ -138,9 +138,9 @@ def move(
         if place + 1 == last:
             traffic.checkpoint[DRIVEN] += arrival - traffic.departed[bus]
             traffic.checkpoint[LOOPS] += 1
-        row = traffic.numbers[bus]
+        row, column = traffic.numbers[bus], 2 * int(ahead)
         if 0 <= row < len(log):
-            log[row, 2 * ahead], log[row, 2 * ahead + 1], log[row, -1] = times[place, rank], arrival, bus
+            log[row, column], log[row, column + 1], log[row, -1] = times[place, rank], arrival, bus
         if spread > 0:
             leg, stream = draws.gamma(shape, stream)
             traffic.laps[bus] += scale * leg - legs[ahead, bus]

@@ -36,9 +36,7 @@ def cause(error: Any) -> str:
         return "is missing"
     if error["type"] == "value_error":
         return str(error["ctx"]["error"])
-    rule = re.sub(
-        r"^\w+ should", "must", re.split(", (?=[a-z])", error["msg"])[0]
-    )  # less pydantic's afterword
+    rule, *_ = re.split(", (?=[a-z])", re.sub(r"^\w+ should", "must", error["msg"]))  # pydantic may add a why
     return f"{rule}, not {error['input']!r:.60}"
 
 
