@@ -98,8 +98,9 @@ class Feed:
                 f"stop_times.txt gives no trip of route {listing(ids)} two fixed stops and a time at the first. "
                 "Unless it runs on demand, list its stops in a sheet: see `fleetopt example stops`"
             )
+        dates = span(services.merge(routes))
         return (
-            f"route {listing(ids)} does not run on {date:%A} {date}. Its dates are {span(services.merge(routes))}"
+            f"route {listing(ids)} does not run on {date:%A} {date}. Its dates are {dates}"
             f"{'; the nearest are ' * bool(near)}{listing(f'{day:%a} {day}' for day in sorted(near[:4]))}"
         )
 

@@ -9,7 +9,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, StrictBool, ValidationError
 
 from fleetopt.bus.files import RouteError
-from fleetopt.bus.values import Buses, Interval, Minutes, Seats, Seconds, Share
+from fleetopt.bus.values import Buses, Interval, Minutes, Seats, Seconds, Share, cause
 from fleetopt.transit.clock import DAY, DOTTED, Window, date_of, time_of, window_of
 from fleetopt.transit.text import listing, quoted
 
@@ -58,9 +58,7 @@ def begin(**arguments: Any) -> None:
         vars(asked).update(Checks(**arguments), notes={}, comments={})
     except ValidationError as errors:
         error = errors.errors()[0]
-        rule = re.sub("^Input should|^Value error, must", "must", error["msg"])
-        value = "" if ", not" in rule else f", not {error['input']}"
-        raise RouteError(f"{_flag(error['loc'][0])} {rule}{value}") from None
+        raise RouteError(f"{_flag(error['loc'][0])} {cause(error)}") from None
     asked.columns = dict(asked.columns or {})
     asked.where = dict(asked.where or {})
     asked.period = dict(map(_period, asked.period))
