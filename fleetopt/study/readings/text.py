@@ -51,19 +51,15 @@ def sampled(share: float, b: int, run: Run) -> Point:
     return point
 
 
-def passes(mean: float, half_width: float, lower: bool, run: Run) -> bool:
-    """`verdicts.accepts`, with no text among its arguments, which would slow the compiled code."""
-    return (mean - half_width if lower else mean + half_width) <= run.limit
-
-
 def golden(b: int, halvings: int, run: Run) -> bool:
     """`fleetopt.Golden`, or the paper's pseudocode with golden starting points, two batches at each, and arg max."""
     printed, q = run.reading.printed, run.quantiles[halvings]
+    side = -1 if run.reading.lower else 1  # of the confidence bound that must be at or under the limit
     left, right, shares, pair = 0.0, 1.0, [1 - PHI, PHI], [UNSEEN, UNSEEN]
 
     def passes_after_sampling(k: int) -> bool:
         pair[k] = point = sampled(shares[k], b, run)
-        return passes(point.mean, q * point.error, run.reading.lower, run)
+        return bool(point.mean + side * q * point.error <= run.limit)
 
     for k in range(2):
         passed = passes_after_sampling(k)
@@ -96,6 +92,7 @@ def golden(b: int, halvings: int, run: Run) -> bool:
 def gradient(b: int, halvings: int, run: Run) -> bool:
     """`fleetopt.Gradient`, or the paper's (5) and (6) with a rule for giving up. Its two slips of sign cancel."""
     printed, size = run.reading.printed, run.reading.batch_size
+    side = -1 if printed or run.reading.lower else 1  # as in `golden`; (5) accepts on the lower bound
     path, passed = run.paths[b], False
     u, drawn, least_excess, squares = path[:4]
     window = path[4 : 4 + WINDOW + printed]  # (6) sums one term more than its divisor suits
@@ -106,7 +103,7 @@ def gradient(b: int, halvings: int, run: Run) -> bool:
         drawn += 1
         if drawn >= len(window):
             deviation = math.sqrt(window.var() * len(window) / (WINDOW - 1))
-            passed = passes(mean, run.quantiles[halvings] * deviation, printed or run.reading.lower, run)
+            passed = mean + side * run.quantiles[halvings] * deviation <= run.limit
             if passed:
                 break
         if not (least_excess or printed):
