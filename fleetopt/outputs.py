@@ -75,11 +75,11 @@ def checked(
     A dict keeps its `measures`, in their order. With `others` it also keeps each entry that has no limit,
     but could be given one by a later question.
     """
-    names = [measure.name for measure in measures]
-    if names == [None]:
+    if measures[0].name is None:
         if isinstance(output, dict):
             raise place.fault(f"a dict of {list(output)!r:.80}", "Name its measures: limit={name: value}")
         return _entry(output, measures[0], place, n)
+    names = [measure.name for measure in measures]
     if not isinstance(output, Mapping):
         raise place.fault(
             f"{output!r:.60}", f"As limit is a dict, it must return a dict with the keys {names}"
@@ -151,12 +151,10 @@ def _array(part: Any, measure: Measure, n: int, place: Place) -> Any:
             raise place.fault(f"one number where an array of shape {(n,)} was asked for", advice, measure)
         advice = "For several measures, return a dict of arrays" if given.ndim > 1 else ""
         raise place.fault(f"an array of shape {given.shape} where {(n,)} was asked for", advice, measure)
-    values = given.astype(float, copy=False)
-    if measure.low > -math.inf or measure.high < math.inf or not math.isfinite(np.add.reduce(values)):
-        extremes = [float(values.min()), float(values.max())]
-        if [_within(extreme, measure, place) for extreme in extremes] != extremes:
-            values = values.clip(measure.low, measure.high)
-    return given if given.dtype == bool else values
+    values = given if given.dtype == bool else given.astype(float, copy=False)
+    extremes = [float(values.min()), float(values.max())]
+    within = [_within(extreme, measure, place) for extreme in extremes]
+    return values if within == extremes else values.clip(measure.low, measure.high)
 
 
 def _number(part: Any, measure: Measure, place: Place) -> float:

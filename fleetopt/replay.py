@@ -1,9 +1,8 @@
 """The one check that a model is the same: from the same random numbers, it must give the same values."""
 
 import copy
-import pickle
-from collections import Counter
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import chain, zip_longest
 from typing import Any
@@ -43,7 +42,7 @@ def again(problem: Problem, call: Call) -> Any:
     """What a call gives now. It is not counted in any search."""
     u, b, n = call.u, call.b, call.n
     seed, state = copy.deepcopy((call.seed, call.state))
-    rng = np.random.default_rng(pickle.loads(seed) if isinstance(seed, bytes) else seed)
+    rng = seed() if callable(seed) else np.random.default_rng(seed)
     run = Run(sampler := Sampler(problem, rng), b, call.source == "gradient")
     if isinstance(seed, list):
         runs = [sampler.replicate(Place(u, b, each)) for each in seed]
@@ -66,22 +65,20 @@ def agree(first: Any, second: Any) -> bool:
 def telling(points: list[Any], total: int) -> list[Any]:
     """Of the saved calls at some points, those whose `values` are most likely to show a change of model.
 
-    They are the largest that are cheap to repeat, and those with rare values. If most values are shared,
-    more are taken, and common ones too.
+    They are the largest that are cheap to repeat. Single runs are taken from each value in turn, as a change
+    may show in one value only. If most values are shared, more are taken.
     """
-    queues = []
-    count = max(len(points := points[:MOST_POINTS]), FINE_CHECKS)
+    queues, count = [], max(len(points := points[:MOST_POINTS]), FINE_CHECKS)
     for calls in points:
-        often = Counter(repr(call.values[0]) for call in calls)
-        calls = sorted(calls, key=partial(_merit, often, total))
-        if all(len(call.values) == 1 for call in calls) and len(often) <= len(calls) / 2:
-            from_both_ends = chain(*zip(calls, reversed(calls), strict=True))
-            calls = list(from_both_ends)[: len(calls)]
-            count = max(count, COARSE_CHECKS if len(often) > 2 else BOOLEAN_CHECKS)
-        queues.append(calls)
-    return [call for call in chain(*zip_longest(*queues)) if call][:count]
+        alike = defaultdict(list)
+        for call in sorted(calls, key=lambda call: (max(n := len(call.values), CALL_SHARE * total), -n)):
+            alike[repr(call.values) if len(call.values) == 1 else id(call)].append(call)
+        if len(alike) <= len(calls) / 2:
+            count = max(count, COARSE_CHECKS if len(alike) > 2 else BOOLEAN_CHECKS)
+        queues.append(_in_turn(alike.values()))
+    return _in_turn(queues)[:count]
 
 
-def _merit(often: Counter[str], total: int, call: Any) -> tuple[float, ...]:
-    n = len(call.values)
-    return max(n, CALL_SHARE * total), -n, often[repr(call.values[0])]
+def _in_turn(queues: Iterable[list[Any]]) -> list[Any]:
+    """The first of each queue, then the second of each, and so on."""
+    return [call for call in chain(*zip_longest(*queues)) if call]

@@ -2,7 +2,6 @@
 
 import copy
 import math
-import pickle
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -36,7 +35,7 @@ class Call(NamedTuple):
     u: Any
     b: int
     n: int
-    seed: Any  # of its generator; or that generator, perhaps pickled; or a list of its replications' seeds
+    seed: Any  # of its generator; or that generator, or its `snapshot`; or a list of its replications' seeds
     mean: Any = None
     state: Any = None  # within a Markov run: whether that had started, and its state beforehand
 
@@ -59,14 +58,27 @@ class _Copyable(np.random.Generator):
     """
 
     def __reduce__(self) -> Any:
-        bits = self.bit_generator
-        return _rebuilt, (type(bits), bits.seed_seq, bits.state)
+        return snapshot(self), ()
 
 
-def _rebuilt(kind: Any, seed: Any, state: Any) -> _Copyable:
-    bits = kind(seed)
+def position(rng: Any) -> dict[str, Any]:
+    """How far a generator has come: its `state`, and how many children it has `spawned`."""
+    bits = rng.bit_generator
+    return {"state": bits.state, "spawned": getattr(bits.seed_seq, "n_children_spawned", 0)}
+
+
+def restored(kind: Any, seeds: Any, state: Any, spawned: int) -> np.random.Generator:
+    """A generator at a `position`, with this kind of bit generator and sequence of seeds."""
+    if isinstance(seeds, np.random.SeedSequence):
+        seeds = np.random.SeedSequence(**seeds.state | {"n_children_spawned": spawned})
+    bits = kind(seeds)
     bits.state = state
-    return _Copyable(bits)
+    return generator(bits)
+
+
+def snapshot(rng: np.random.Generator) -> Callable[[], np.random.Generator]:
+    """A function that returns copies of a generator as it is now. It is far quicker to take than a copy."""
+    return partial(restored, type(rng.bit_generator), rng.bit_generator.seed_seq, **position(rng))
 
 
 def one_by_one(work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
@@ -80,9 +92,7 @@ class Sampler:
     A copy or a pickle has no problem and nothing else that `attach` sets, as a model may not allow either.
     """
 
-    def __init__(
-        self, problem: Problem, rng: np.random.Generator, budget: float = math.inf, trace: Trace | None = None
-    ) -> None:
+    def __init__(self, problem: Problem, rng: np.random.Generator, budget: float = math.inf) -> None:
         self.markov = isinstance(problem.simulate, MarkovModel)
         self.rng = rng
         self.origin = rng.bit_generator.state  # tells this search from one with another seed
@@ -92,11 +102,12 @@ class Sampler:
         self.strayed = False  # whether it has left the course of the calls in its folder
         self.kept: dict[int, list[Call]] | None = None  # by b, if the search may be resumed
         self.drawn = Counter[int]()  # observations by b
-        self.attach(problem, budget, trace)
+        self.attach(problem, budget)
 
-    def attach(self, problem: Problem, budget: float = math.inf, trace: Trace | None = None) -> None:
-        """Take up a problem, on one core and with no folder, time limit or bar."""
-        self.problem, self.budget, self.trace = problem, budget, trace
+    def attach(self, problem: Problem, budget: float = math.inf) -> None:
+        """Take up a problem, on one core and with no folder, time limit, trace or bar."""
+        self.problem, self.budget = problem, budget
+        self.trace: Trace | None = None
         self.plain = problem.bounds is None and not isinstance(problem.limit, dict)
         self.deadline = math.inf  # by perf_counter
         self.share = one_by_one  # or the same among workers
@@ -118,8 +129,8 @@ class Sampler:
 
     def call(self, run: "Run", u: Any, n: int, rng: np.random.Generator) -> list[Column]:
         """The next `n` observations of a run, checked and counted."""
-        if (began := perf_counter()) > self.deadline:
-            raise BudgetSpent("seconds")
+        self.check_time()
+        began = perf_counter()
         if self.problem.control is None:
             u = None
         kept = self._kept_if_due(run.b, n)
@@ -264,16 +275,21 @@ class Run:
 
 def means(columns: list[Column]) -> Any:
     """The mean of every array in some columns, as a list unless there is only one."""
-    found = [part.mean(axis=0).tolist() for column in columns for part in column[:2] if part is not None]
+    found = [
+        (np.add.reduce(part) / len(part)).tolist()
+        for column in columns
+        for part in column[:2]
+        if part is not None
+    ]
     return found if len(found) > 1 else found[0]
 
 
 def _copied(rng: np.random.Generator, run: Run) -> Any:
-    """A `Call`'s seed and state. A generator alone is pickled, which takes a quarter of the time of a copy."""
+    """A `Call`'s seed and state."""
+    if not run.markov:
+        return snapshot(rng), None
     with suppress(Exception):  # with a state that cannot be copied a search can run, but not resume
-        if run.markov:  # together, as the state may hold the generator
-            return copy.deepcopy((rng, (run.started, run.state)))
-        return pickle.dumps(rng), None
+        return copy.deepcopy((rng, (run.started, run.state)))  # together, as the state may hold the generator
 
 
 def _risk(column: Column) -> float:

@@ -23,13 +23,15 @@ from fleetopt.outputs import Ratio, SimulatorError
 from fleetopt.running import settings
 from fleetopt.running.folder import Folder, StoreError, csv_line
 from fleetopt.running.settings import Record
-from fleetopt.sampling import Call, Run, Sampler, generator, means
+from fleetopt.sampling import Call, Run, Sampler, means, position, restored
+
+Point = tuple[str, str, int]  # the source ("simulate" or "gradient"), the `settings.key` of u, and b
 
 
 class Saved(NamedTuple):
     """One line: a replication, or a call of a plain simulator."""
 
-    point: tuple[str, str, int]  # its source ("simulate" or "gradient"), the `settings.key` of u, and b
+    point: Point
     place: int  # among the search's seeds, or among the folder's observations
     values: list[Any]
     call: Any = None  # the rest of a call's line
@@ -39,7 +41,7 @@ class Journal(Folder):
     """What the folders of both kinds of simulator have in common."""
 
     SUBJECT = "search"
-    read: Callable[..., list[Saved]]  # returns the lines, and makes ready to serve them
+    read: Callable[..., list[Saved]]  # returns the lines, which become `saved`, and makes ready to serve them
     seed_of: Callable[..., Any]  # returns a line's random numbers, as a `Call` holds them
 
     def open(self, sampler: Sampler, method: Any, terms: Record, sitting: Record, seed: Any = None) -> None:
@@ -54,19 +56,20 @@ class Journal(Folder):
         if self.manifest.get("entropy") is None:
             self.manifest["entropy"] = seed if isinstance(seed, int) else None
         sampler.keep_in(self)
-        self.checks = self.telling()
+        self.saved = self.read()
+        self.checks = self._telling()
         if change := replay.first_change(problem, self.checks, sampler.share):
             self.refuse(f"{change}. {replay.EITHER}")
 
     def latest_checks(self) -> list[Call]:
         """The calls that `resume` is to repeat, as it may be given no folder."""
         with suppress(StoreError):  # a run that the search never took is no reason to lose its result
-            return self.telling()
+            return self._telling()
         return self.checks
 
-    def telling(self) -> list[Call]:
-        """Read the lines, and return some to repeat, from the busiest points. Those in range come first."""
-        problem, lines = self.sampler.problem, _by_point(self.read())
+    def _telling(self) -> list[Call]:
+        """Some saved calls to repeat, from the busiest points. Those in range come first."""
+        problem, lines = self.sampler.problem, _by_point(self.saved)
         busy = {point: sum(len(saved.values) for saved in lines[point]) for point in lines}
         controls, (low, high) = settings.controls(problem, {u for _, u, _ in lines}), problem.resources
         points = [
@@ -111,7 +114,7 @@ class SavedReplications(Journal):
 
     def _parse(self, u: str, b: str, seed: str, value: str) -> Saved:
         output = _decoded(settings.value_of(value if value.startswith("{") else value.lower()))
-        return Saved(_point_of(u, b), self.seeds.place_of(int(seed)), [output])
+        return Saved(_point_of(u, int(b)), self.seeds.place_of(int(seed)), [output])
 
     def seed_of(self, saved: Saved) -> list[int]:
         """The line's one seed."""
@@ -137,7 +140,8 @@ class SavedReplications(Journal):
     def save(self, u: Any, b: int, seed: int, output: Any) -> None:
         """Add a replication."""
         value = output if isinstance(output, bool) else json.dumps(output, default=astuple)
-        self.add(csv_line([settings.cell(u), b, seed, value]))
+        self.add(csv_line([cell := settings.cell(u), b, seed, value]))
+        self.saved.append(Saved(_point_of(cell, b), self.seeds.place_of(seed), [output]))
 
 
 class SavedCalls(Journal):
@@ -162,17 +166,14 @@ class SavedCalls(Journal):
         )
         # By point, the observations that are next to be served.
         self.spare = defaultdict[Any, list[Any]](list)
-        self.end = calls[-1].place + len(calls[-1].values) if calls else 0
         return calls
 
     def seed_of(self, saved: Saved) -> Any:
         """A generator as this call found it."""
-        own, before = self.sampler.rng.bit_generator, saved.call["before"]
-        seed: Any = own.seed_seq
-        seed = seed and np.random.SeedSequence(seed.entropy, spawn_key=seed.spawn_key)  # with no children yet
-        kind = getattr(np.random, before["state"]["bit_generator"], type(own))
-        _move(rng := generator(kind(saved.call.get("seed", seed))), **before)
-        return rng
+        own, call = self.sampler.rng.bit_generator, saved.call
+        kind = getattr(np.random, call["before"]["state"]["bit_generator"], type(own))
+        seeds = np.random.SeedSequence(call["seed"]) if "seed" in call else own.seed_seq
+        return restored(kind, seeds, **call["before"])
 
     def serve(self, run: Run, u: Any, n: int, rng: Any) -> Any:
         """The output of a call: the saved observations at its point, and then new ones."""
@@ -188,7 +189,8 @@ class SavedCalls(Journal):
         values, spare[:n] = spare[:n], []
         self.reused += len(values)
         if n := n - len(values):
-            used = max(sampler.used, self.end)
+            last = self.saved and self.saved[-1]
+            used = max(sampler.used, last.place + len(last.values) if last else 0)
             if sampler.strayed and rng is sampler.rng:
                 rng = np.random.default_rng([int(self.asked["rng"], 16), used])
             call = {"used": used, "source": source, "u": settings.written(u), "b": run.b, "n": n}
@@ -198,7 +200,8 @@ class SavedCalls(Journal):
             if rng is not sampler.rng:
                 call["seed"] = settings.describe(rng.bit_generator.seed_seq.entropy)
             self.add(json.dumps(call | {"values": new}, default=astuple) + "\n")
-            values, self.end = values + new, used + n
+            self.saved.append(Saved(point, used, new, call))
+            values += new
         return run.stacked(u, values)
 
     def _stray(self, sampler: Sampler) -> None:
@@ -212,13 +215,13 @@ class SavedCalls(Journal):
         _move(sampler.rng, bits.state, max(each.call["after"]["spawned"] for each in calls))
 
 
-def _point(u: Any, b: int, source: str = "simulate") -> tuple[str, str, int]:
+def _point(u: Any, b: int, source: str = "simulate") -> Point:
     return source, settings.key(u), b
 
 
 @lru_cache(1024)  # a folder has many lines at few points
-def _point_of(u: str, b: str) -> tuple[str, str, int]:
-    return _point(settings.value_of(u), int(b))
+def _point_of(u: str, b: int) -> Point:
+    return _point(settings.value_of(u), b)
 
 
 def _by_point(lines: Iterable[Saved]) -> dict[Any, deque[Saved]]:
@@ -232,15 +235,14 @@ def _digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(settings.describe(value)).encode()).hexdigest()[:16]
 
 
-def _position(rng: Any) -> Record:
-    spawned = getattr(rng.bit_generator.seed_seq, "n_children_spawned", 0)
-    return {"state": settings.describe(rng.bit_generator.state), "spawned": spawned}
+def _position(rng: Any) -> Any:
+    return settings.describe(position(rng))
 
 
 def _move(rng: Any, state: Any, spawned: int) -> None:
     rng.bit_generator.state = state
     if spawned:
-        rng.bit_generator.seed_seq.spawn(max(spawned - _position(rng)["spawned"], 0))
+        rng.bit_generator.seed_seq.spawn(max(spawned - position(rng)["spawned"], 0))
 
 
 def _singly(output: Any) -> Any:

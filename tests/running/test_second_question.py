@@ -21,6 +21,7 @@ from fleetopt import Choices, Problem, Ratio, StoreError, solve
 from fleetopt.replay import BOOLEAN_CHECKS
 from fleetopt.replications import Seeds
 from fleetopt.running import settings
+from fleetopt.running.folder import Folder
 from fleetopt.running.journal import SavedCalls, SavedReplications
 from fleetopt.sampling import Run, Sampler
 from fleetopt.solver import METHODS
@@ -170,6 +171,20 @@ def test_a_search_that_had_a_folder_is_resumed_without_it_by_the_same_model_only
     changed = type("Changed", (Model,), {"simulate": lambda *at: Model.simulate(*at) * 0.99})
     with pytest.raises(ValueError, match="and now gives"):
         solve(changed().problem(kind, limit=0.2), budget=900, resume=first)
+
+
+@both_kinds
+def test_a_search_reads_its_folder_once(tmp_path, kind, monkeypatch):
+    readings, lines = [], Folder.lines
+    monkeypatch.setattr(Folder, "lines", lambda *given: readings.append(1) or lines(*given))
+    solve(Model().problem(kind), rng=0, budget=100, out=tmp_path)
+    assert len(readings) == 1
+
+
+def test_a_model_that_spawns_is_not_refused_for_a_seed_with_a_larger_pool(tmp_path):
+    problem = Problem(lambda u, b, n, rng: rng.spawn(1)[0].normal(2 / b, 0.1, n), (1, 20), limit=0.21)
+    terms = {"rng": np.random.SeedSequence(1, pool_size=8), "budget": 500, "out": tmp_path}
+    assert solve(problem, **terms) == solve(problem, **terms)
 
 
 def day(u, b, seed):
