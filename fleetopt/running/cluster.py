@@ -20,13 +20,10 @@ from distributed import Client
 from fleetopt.running.parcel import Parcel, WorkerLost, attempt
 
 POLL_SECONDS = 1.0  # between looks at the clock, while no work comes back
-BATCH_SECONDS = (
-    0.1  # quick items go in batches of about this long, as a task costs the scheduler milliseconds
-)
+BATCH_SECONDS = 0.1  # quick items go in batches of about this long, as a task takes milliseconds to schedule
 SPARE_TASKS = 8  # queued beyond two a thread, so that an adaptive cluster sees a reason to grow
-LARGE_BYTES = (
-    1_000_000  # a larger parcel is sent once; a smaller goes with each task, which spreads them sooner
-)
+# A larger parcel is sent once. A smaller goes with each task, which spreads the tasks sooner.
+LARGE_BYTES = 1_000_000
 DASK_USES_RANDOM = (
     "dask.sizeof", "distributed.comm.core", "distributed.protocol.compression", "distributed.scheduler",
     "distributed.utils_comm",
@@ -34,14 +31,18 @@ DASK_USES_RANDOM = (
 
 
 class Cluster(ExitStack):
-    """A client, or an address to which one is connected when there is work."""
+    """A client, or a connection of our own to a scheduler's address."""
 
     def __init__(self, client: Any, wait: float, quiet: bool) -> None:
         super().__init__()
-        if not isinstance(client, Client | str):
+        if isinstance(client, str):
+            try:
+                client = self.enter_context(Client(client, timeout=10, set_as_default=False))
+            except (OSError, ValueError) as error:
+                raise ValueError(f"no Dask scheduler answers at {client}: {error}") from None
+        elif not isinstance(client, Client):
             raise ValueError(f"client must be a distributed.Client or a scheduler's address, not {client!r}")
-        self.client: Any = client
-        self.wait, self.quiet, self.seconds_each = wait, quiet, BATCH_SECONDS
+        self.client, self.wait, self.quiet, self.seconds_each = client, wait, quiet, BATCH_SECONDS
         self.sent = lru_cache(1)(self._send)
         self.callback(self.sent.cache_clear)  # which frees the workers' memory
 
@@ -49,11 +50,7 @@ class Cluster(ExitStack):
         self, parcel: Parcel, items: Iterator[Any], singly: bool, check_time: Callable[[], None]
     ) -> Iterator[Any]:
         """Yield what `attempt` makes of each item, as it ends. `check_time` raises to end the waiting."""
-        if isinstance(self.client, str):
-            try:
-                self.client = self.enter_context(Client(self.client, timeout=10, set_as_default=False))
-            except (OSError, ValueError) as error:
-                raise ValueError(f"no Dask scheduler answers at {self.client}: {error}") from None
+        # Not the client's concurrent.futures executor, which logs errors when its work is cancelled.
         pending, done, idle = set[Any](), queue.SimpleQueue[Any](), 0.0
         try:
             while True:

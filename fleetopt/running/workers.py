@@ -5,11 +5,11 @@ import signal
 import threading
 import time
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack
-from functools import lru_cache
-from itertools import chain, takewhile
+from functools import cached_property, lru_cache
+from itertools import takewhile
 from typing import Any
 
 import joblib
@@ -28,9 +28,9 @@ class _Local(LokyBackend):  # type: ignore[misc]
 
 
 class Workers(ExitStack):
-    """Nothing is started or connected to until there is work.
+    """A cluster if there is a `client`, and otherwise `jobs` local processes: None or -1 for all cores.
 
-    `jobs` is None or -1 for all cores. With `singly`, each outcome comes back as it ends, and not with its batch.
+    With `singly`, each outcome comes back as it ends, and not with its batch.
     """
 
     def __init__(
@@ -43,11 +43,9 @@ class Workers(ExitStack):
     ) -> None:
         super().__init__()
         jobs, wait = checks.workers(jobs, client, wait)
-        self.jobs, self.singly = jobs or joblib.cpu_count(), singly
+        self.jobs, self.singly, self.cluster = jobs or joblib.cpu_count(), singly, None
         self.check_time: Callable[[], None] = lambda: None  # raises if a search may wait no longer
         self.packed = lru_cache(1)(Parcel)
-        self.parallel: Any = None
-        self.cluster = None
         if client is not None:
             try:
                 from fleetopt.running.cluster import Cluster
@@ -55,16 +53,33 @@ class Workers(ExitStack):
                 raise ValueError('a cluster needs the dask extra: pip install ".[dask]"') from None
             self.cluster = self.enter_context(Cluster(client, wait, quiet))
 
-    def map(self, work: Work, items: Iterable[Any]) -> Generator[Any, None, None]:
+    @cached_property
+    def cores(self) -> Any:
+        """The local processes, begun as late as can be: a model that uses joblib here would shut them down."""
+        return self.enter_context(
+            joblib.Parallel(
+                self.jobs,
+                _Local(initializer=_serve, initargs=(os.getpid(),)),
+                return_as="generator_unordered",
+                batch_size=1 if self.singly else "auto",
+                mmap_mode="c",  # large arrays are shared until they are written to
+            )
+        )
+
+    def map(self, work: Work, items: Iterable[Any]) -> Iterator[Any]:
         """Yield (item, outcome) as each ends. A loop that is left early drops the work that is under way.
 
         After a failure, that work still ends and no more begins. Then the first item's `Failed` is raised.
         """
         failures: list[Failed] = []
         tasks = takewhile(lambda _: not failures, enumerate(items))
-        if not (first := next(tasks, None)):
-            return
-        for outcome in self._outcomes(work, chain([first], tasks)):
+        if self.cluster:
+            outcomes = self.cluster.outcomes(self.packed(work), tasks, self.singly, self.check_time)
+        elif self.jobs > 1:
+            outcomes = self._on_cores(work, tasks)
+        else:
+            outcomes = (attempt(work, *task) for task in tasks)
+        for outcome in outcomes:
             if isinstance(outcome, Failed):
                 failures.append(outcome)
             else:
@@ -79,24 +94,8 @@ class Workers(ExitStack):
         except Failed as failed:
             raise failed.error from RuntimeError(f"in a worker:\n{failed.traceback}")
 
-    def _outcomes(self, work: Work, tasks: Iterator[Any]) -> Iterator[Any]:
-        if self.cluster:
-            return self.cluster.outcomes(self.packed(work), tasks, self.singly, self.check_time)
-        if self.jobs == 1:
-            return (attempt(work, *task) for task in tasks)
-        return self._on_cores(self.packed(work), tasks)
-
-    def _on_cores(self, parcel: Parcel, tasks: Iterator[Any]) -> Iterator[Any]:
-        self.parallel = self.parallel or self.enter_context(
-            joblib.Parallel(
-                self.jobs,
-                _Local(initializer=_serve, initargs=(os.getpid(),)),
-                return_as="generator_unordered",
-                batch_size=1 if self.singly else "auto",
-                mmap_mode="c",  # large arrays are shared until they are written to
-            )
-        )
-        arriving = self.parallel(joblib.delayed(attempt)(parcel, *task) for task in tasks)
+    def _on_cores(self, work: Work, tasks: Iterator[Any]) -> Iterator[Any]:
+        arriving = self.cores(joblib.delayed(attempt)(self.packed(work), *task) for task in tasks)
         try:
             for outcome in arriving:  # noqa: UP028 (yield from would close it outside the filter below)
                 yield outcome
