@@ -134,6 +134,12 @@ class Problem:
         checks.one_of("seek", self.seek, ("smallest", "largest"))
         if self.limit is NO_LIMIT:
             raise ValueError("a problem needs limit=, the level that G may not exceed")
+        if isinstance(self.limit, Mapping) and not (
+            self.limit and all(isinstance(key, str) and key for key in self.limit)
+        ):
+            raise ValueError(
+                f"limit must name at least one measure, each by a string, not {self.limit!r:.60}"
+            )
         if self.cost is not None and not callable(self.cost):
             raise ValueError(f"cost must be a function (u, b), not {self.cost!r}")
         checks.store(
@@ -163,9 +169,8 @@ def each_measure(name: str, given: Any, limit: Any, default: Any) -> list[Any]:
 
 def tolerances(problem: Problem, tolerance: float | Mapping[str, float]) -> list[float]:
     """The tolerance of each measure, from the argument of `solve`."""
-    return each_measure(
-        "tolerance", _by_name("tolerance", tolerance or 0.0, partial(checks.real, low=0)), problem.limit, 0.0
-    )
+    given = _by_name("tolerance", tolerance, partial(checks.real, low=0))
+    return each_measure("tolerance", given, problem.limit, 0.0)
 
 
 def count(problem: Problem) -> int:
@@ -223,6 +228,4 @@ def _bounds(name: str, ends: Any) -> tuple[float, float]:
 def _by_name(name: str, given: Any, convert: Callable[[str, Any], Any]) -> Any:
     if not isinstance(given, Mapping):
         return convert(name, given)
-    if not given or not all(isinstance(key, str) and key for key in given):
-        raise ValueError(f"{name} must name at least one measure, each by a string, not {given!r:.60}")
     return {key: convert(f"{name}[{key!r}]", value) for key, value in given.items()}

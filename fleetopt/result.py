@@ -188,10 +188,7 @@ class Result:
     def to_json(self) -> str:
         """Every field but `trace` as strict JSON, with the seed and fleetopt's version. Infinity becomes null."""
         record = self._plain([each.name for each in fields(self) if each.name not in ("trace", "_search")])
-        record |= {
-            "seed": record["question"].pop("seed", None),
-            "version": record["question"].pop("version", None),
-        }
+        record |= {name: record["question"].pop(name, None) for name in ("seed", "version")}
         return json.dumps(record, indent=2, allow_nan=False)
 
     def _repr_html_(self) -> str:

@@ -85,8 +85,6 @@ def check_terms(
     """The arguments that `solve` and `run_trials` share, in their plain forms."""
     if not isinstance(problem, Problem):
         raise ValueError(f"problem must be a fleetopt.Problem, not {problem!r}")
-    if not isinstance(tolerance, Mapping):
-        checks.real("tolerance", tolerance, 0)
     if any(each := tolerances(problem, tolerance)) and not isinstance(method, Certified):
         raise ValueError("tolerance needs the certified method")
     return {
@@ -199,7 +197,7 @@ def solve(
     terms = check_terms(problem, chosen, confidence, budget, tolerance)
     seconds = None if seconds is None else checks.between("seconds", seconds, 0)
     shared = client is not None or jobs not in (None, 1)
-    jobs, wait = checks.workers(1 if jobs is None and client is None else jobs, client, wait)
+    checks.workers(jobs, client, wait)
     if shared and problem._kind != "replications":
         warnings.warn(ONE_CORE, stacklevel=2)
         client, shared = None, False
@@ -220,7 +218,6 @@ def solve(
     question = problem._terms | terms
     question |= {"control": plain(problem.control), "method": describe(chosen)}
     question |= {"seconds": seconds, "seed": seed, "version": __version__}
-    sampler.deadline = began + (seconds or math.inf)
 
     with ExitStack() as stack:
         stack.callback(sampler.attach, problem)  # the result keeps no worker, folder or bar
@@ -228,14 +225,13 @@ def solve(
             from fleetopt.running.workers import Workers
 
             workers = Workers(jobs, client, wait, quiet=progress is False, singly=bool(folder or seconds))
-            sampler.share = stack.enter_context(workers).share
+            sampler.share, workers.check_time = stack.enter_context(workers).share, sampler.check_time
         if resume is not None:
             resume._search.check_model(sampler)
         if folder:
             sitting = {"budget": terms.pop("budget"), "cluster": client is not None}
             stack.enter_context(folder).open(sampler, chosen, terms, sitting, seed)
-        if shared:
-            workers.check_time = sampler.check_time
+        sampler.deadline = began + (seconds or math.inf)  # only now, so that it cuts no check short
         bar = None
         if progress or (progress is None and callback is None and watched()):
             bar = stack.enter_context(closing(SearchBar(sampler, question["budget"], bool(progress))))

@@ -169,3 +169,10 @@ def test_choices_are_plain_distinct_and_in_a_fixed_order(given, values):
 def test_bad_choices_are_refused(given, words):
     with pytest.raises(ValueError, match=words):
         Choices(given)
+
+
+def test_an_empty_dict_of_tolerances_is_none_or_is_refused_like_any_other_dict():
+    named, alone = each_form({"late": 0}, {"late": 1})[0], each_form(0, 1)[0]
+    assert solve(named, tolerance={}, budget=9, rng=0).tolerance == {"late": 0}
+    with pytest.raises(ValueError, match="limit must name them"):
+        solve(alone, tolerance={})
