@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,10 @@ class Choices:
         if not distinct:
             raise ValueError("Choices needs at least one value")
         checks.store(self, values=tuple(distinct))
+
+    @cached_property
+    def _numbers(self) -> dict[Any, int]:
+        return {value: number for number, value in enumerate(self.values)}
 
 
 def checked(control: Any) -> Any:

@@ -3,7 +3,6 @@
 import copy
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from functools import partial
 from itertools import chain, zip_longest
 from typing import Any
 
@@ -28,7 +27,9 @@ EITHER = f"Either the model has changed, or it does not repeat itself. {CURE}"
 
 def first_change(problem: Problem, calls: list[Call], share: Callable[..., Any] = one_by_one) -> str | None:
     """Make the calls again, and describe the first that comes out differently."""
-    for (source, u, b, n, seed, mean, _), now in share(partial(again, problem), calls):
+    # The calls travel to workers with the model, as some Choices are equal only to themselves.
+    for number, now in share(lambda number: again(problem, calls[number]), range(len(calls))):
+        source, u, b, n, seed, mean, _ = calls[number]
         if not agree(now, mean):
             place = Place(u, b, seed[0] if isinstance(seed, list) and n == 1 else None)
             return (
@@ -45,7 +46,7 @@ def again(problem: Problem, call: Call) -> Any:
     rng = seed() if callable(seed) else np.random.default_rng(seed)
     run = Run(sampler := Sampler(problem, rng), b, call.source == "gradient")
     if isinstance(seed, list):
-        runs = [sampler.replicate(Place(u, b, each)) for each in seed]
+        runs = [output for _, output in sampler.replicate(u, b, seed)]
         return means(run.columns(u, n, run.stacked(u, runs)))
     if state:
         run.warm_up, (run.started, run.state) = 0, state

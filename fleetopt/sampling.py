@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fleetopt import outputs
+from fleetopt.controls import Choices
 from fleetopt.outputs import Column, Place, SimulatorError
 from fleetopt.problem import Array, Control, MarkovModel, Problem, Seed
 from fleetopt.replications import Replications, Seeds
@@ -113,14 +114,14 @@ class Sampler:
         self.share = one_by_one  # or the same among workers
         self.folder: Any = None  # a running.journal.Journal
         self.tick: Callable[[int], None] | None = None
-        self.replicate = partial(_replicate, problem.simulate, problem.measures)
+        self.work = partial(_replicate, problem)  # one object for all draws, so that it is packed once
 
     def keep_in(self, folder: Any) -> None:
         """Take runs from this folder before making any, and save those that are made."""
-        self.folder, self.replicate = folder, partial(self.replicate, others=True)
+        self.folder, self.work = folder, partial(self.work, others=True)
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | dict.fromkeys(("problem", "trace", "share", "folder", "tick", "replicate"))
+        return self.__dict__ | dict.fromkeys(("problem", "trace", "share", "folder", "tick", "work"))
 
     def check_time(self) -> None:
         """Raise if the time is up."""
@@ -161,6 +162,15 @@ class Sampler:
         self.drawn[b] = (before := self.drawn[b]) + n
         return self.kept.setdefault(b, []) if (before + n).bit_length() > before.bit_length() else None
 
+    def replicate(self, u: Any, b: int, seeds: list[int]) -> Iterator[tuple[Any, Any]]:
+        """Yield the `Place` and output of each new replication as it ends, uncounted.
+
+        A choice goes by its number, as a worker's copy of it need not equal the one that its model holds.
+        """
+        control = self.problem.control
+        sent = control._numbers[u] if isinstance(control, Choices) else u
+        return self.share(self.work, [Place(sent, b, seed) for seed in seeds])
+
     def _replications(self, seeds: Seeds, u: Any, b: int, n: int) -> dict[int, Any]:
         """The outputs by seed, each counted and saved as it ends.
 
@@ -173,15 +183,15 @@ class Sampler:
         runs |= fresh
         self.used += sum(saved is not None for saved in fresh.values())
         wanted = list(runs)[:n]
-        tasks = [Place(u, b, seed) for seed in wanted if runs[seed] is None]
-        for done, (place, output) in enumerate(self.share(self.replicate, tasks), 1):
+        missing = [seed for seed in wanted if runs[seed] is None]
+        for done, (place, output) in enumerate(self.replicate(u, b, missing), 1):
             runs[place.seed] = output
             self.used += 1
             if self.folder:
-                self.folder.save(*place, output)
+                self.folder.save(u, b, place.seed, output)
             if self.tick:
                 self.tick(self.used)
-            if done < len(tasks):
+            if done < len(missing):
                 self.check_time()
         if len(runs) == n:
             del self.unfinished[point]
@@ -297,11 +307,13 @@ def _risk(column: Column) -> float:
     return float(np.add.reduce(column.values)) / total if total else math.nan
 
 
-def _replicate(model: Any, measures: Any, place: Place, others: bool = False) -> Any:
+def _replicate(problem: Any, place: Place, others: bool = False) -> Any:
     """One replication, checked at once, as the next may take long."""
+    if isinstance(problem.control, Choices):
+        place = place._replace(u=problem.control.values[place.u])
     try:
-        output = model.run(*place)
+        output = problem.simulate.run(*place)
     except Exception as error:
         error.add_note(f"while simulating at {place}")
         raise
-    return outputs.checked(output, measures, place, others=others)
+    return outputs.checked(output, problem.measures, place, others=others)

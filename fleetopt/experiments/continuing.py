@@ -89,8 +89,8 @@ def _spans(numbers: set[int]) -> list[Any]:
 def _change(problem: Problem, probes: list[Any], workers: Workers) -> str | None:
     """The first probe that the model now answers differently. A cluster's model may run nowhere else."""
     asker = workers if workers.cluster else Workers(1)
-    try:  # the probes travel with the model, as some Choices are equal only to themselves
-        ((_, change),) = asker.map(lambda _: first_change(problem, probes), [None])
+    try:
+        change = first_change(problem, probes, asker.map)
     except Failed as failed:
         change = f"asked for draws that it made before, the model fails with {summary(failed.error)}"
     return f"{change}. {EITHER}" if change else None

@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster
 from scipy import stats
 
 import fleetopt
-from fleetopt import Problem, SimulatorError, TrialError, run_trials, solve
+from fleetopt import Choices, Problem, SimulatorError, TrialError, run_trials, solve
 from fleetopt.running import turns
 
 METHOD = fleetopt.Mixed(fleetopt.Golden(batch_size=4), fleetopt.Bisection())
@@ -90,6 +90,17 @@ def test_a_name_imported_from_random_follows_its_seed(elsewhere):
         return draw(1 / b, 1)
 
     assert draws(replicated(run), **elsewhere) == draws(replicated(run))
+
+
+def test_a_choice_that_is_equal_only_to_itself_arrives_as_itself(elsewhere, tmp_path):
+    slow, quick = "slow", object()
+
+    def run(u, b, seed):
+        return (1 if u is quick else 2) / b + seed / 2**34
+
+    problem = Problem.from_replications(run, (1, 4), Choices([slow, quick]), 0.5)
+    assert draws(problem, out=tmp_path, **elsewhere)[1] == draws(problem)[1]
+    assert draws(problem, out=tmp_path, **elsewhere)[0].question["reused"] == 40
 
 
 def test_trials_that_forget_the_rng_are_no_copies_and_say_so(elsewhere):
