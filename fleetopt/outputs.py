@@ -158,10 +158,11 @@ def _array(part: Any, measure: Measure, n: int, place: Place) -> Any:
 
 
 def _number(part: Any, measure: Measure, place: Place) -> float:
-    if isinstance(part, np.ndarray | np.generic) and part.size == 1 and part.dtype.kind in "biuf":
-        part = part.item()
-    if not isinstance(part, float | Real | Decimal):
-        raise place.fault(f"{part!r:.60}", _advice(part), measure)
+    if not isinstance(part, float | int):  # which spares the usual ones two slow tests
+        if isinstance(part, np.ndarray | np.generic) and part.size == 1 and part.dtype.kind in "biuf":
+            part = part.item()
+        if not isinstance(part, Real | Decimal):
+            raise place.fault(f"{part!r:.60}", _advice(part), measure)
     value = _within(float(part), measure, place)
     return part if isinstance(part, bool) else value
 
