@@ -134,12 +134,9 @@ class Problem:
         checks.one_of("seek", self.seek, ("smallest", "largest"))
         if self.limit is NO_LIMIT:
             raise ValueError("a problem needs limit=, the level that G may not exceed")
-        if isinstance(self.limit, Mapping) and not (
-            self.limit and all(isinstance(key, str) and key for key in self.limit)
-        ):
-            raise ValueError(
-                f"limit must name at least one measure, each by a string, not {self.limit!r:.60}"
-            )
+        names = self.limit if isinstance(self.limit, Mapping) else ["G"]
+        if not names or not all(isinstance(name, str) and name for name in names):
+            raise ValueError(f"limit must name at least one measure, each by a string, not {names!r:.60}")
         if self.cost is not None and not callable(self.cost):
             raise ValueError(f"cost must be a function (u, b), not {self.cost!r}")
         checks.store(
