@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from fleetopt.bus.layout import layout
 from fleetopt.bus.route import Route, hourly_passengers, late_limit
 from fleetopt.bus.service import Service
-from fleetopt.planning.wording import clock, fleet
+from fleetopt.bus.units import clock, fleet
 from fleetopt.problem import Array
 
 # The Okabe-Ito colours. Series differ in marker too, so that colour is never the only cue.

@@ -30,7 +30,7 @@ ALLOWED = {
     "models": TYPES,
     "bus": TOOLS,
     "experiments": SOLVING,
-    "plots": TYPES | {"bus", "planning"},  # for its words; a report has plots in it
+    "plots": TYPES | {"bus"},
     "planning": SOLVING | {"bus", "plots"},
     "transit": TYPES | {"bus"},
     "study": AROUND | {"transit", ""},
@@ -82,6 +82,13 @@ def test_a_layer_imports_only_from_below(layer):
 
 def test_no_imports_form_a_circle():
     assert circle(IMPORTS) is None
+
+
+def test_nor_do_the_folders():
+    folders = {layer_of(name): set() for name in IMPORTS}
+    for name, used in IMPORTS.items():
+        folders[layer_of(name)] |= set(map(layer_of, used)) - {layer_of(name)}
+    assert circle(folders) is None
 
 
 def test_a_circle_would_be_found_even_through_a_function(tmp_path):

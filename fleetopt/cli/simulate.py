@@ -7,6 +7,7 @@ from typing import Any
 from fleetopt import load_route, simulate_route
 from fleetopt.bus.route import Route, hourly_passengers
 from fleetopt.bus.service import Service
+from fleetopt.bus.units import clock
 from fleetopt.cli import whatif
 from fleetopt.planning import advice, wording
 from fleetopt.running.progress import bar
@@ -29,7 +30,7 @@ def run(
             wording.late_sentence(route, service),
             f"The promise that {wording.promise(route)} is {wording.verdict(route, service)}.",
             f"The mean wait is {wording.wait(service.mean_wait_minutes)}, "
-            f"and the mean loop takes {wording.clock(service.mean_loop_minutes)}.",
+            f"and the mean loop takes {clock(service.mean_loop_minutes)}.",
             *wording.warnings(service),
             *wording.timetable_sentences(route),
             *remarks,

@@ -2,6 +2,7 @@
 
 from fleetopt import checks
 from fleetopt.bus.route import Route
+from fleetopt.bus.units import fleet
 from fleetopt.bus.values import MAX_CAPACITY, MAX_RATE
 from fleetopt.planning import wording
 from fleetopt.planning.plan import Plan, best_service, headway_curve
@@ -50,7 +51,7 @@ def size_sentences(plan: Plan, capacity: int, rng: Seed) -> list[str]:
     if wording.verdict(other, service) != ("kept" if capacity == small else "broken"):
         return []
     return [
-        f"Larger buses need a larger fleet here: {wording.fleet(buses)} can keep the promise if each holds {small}, "
+        f"Larger buses need a larger fleet here: {fleet(buses)} can keep the promise if each holds {small}, "
         f"and not if each holds {large}. A late bus finds more people waiting, and so gets later still. A small bus "
         "fills and leaves the rest to the next, which keeps the buses evenly spaced."
     ]

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from fleetopt.bus.route import Period, Route, hourly_passengers
+from fleetopt.bus.units import clock, fleet
 from fleetopt.planning import advice, wording
 from fleetopt.planning.plan import Plan
-from fleetopt.planning.wording import cell, clock, figure, fleet, hours, share
+from fleetopt.planning.wording import cell, figure, hours, share
 
 # What each mark in the table means, where that needs saying.
 MARKS = {

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from fleetopt.bus.layout import Flows
 from fleetopt.bus.route import Route, late_limit
 from fleetopt.bus.service import Service
+from fleetopt.bus.units import clock, fleet
 from fleetopt.planning import advice, effort, guidance, wording
-from fleetopt.planning.wording import clock, fleet, percent
+from fleetopt.planning.wording import percent
 from fleetopt.problem import Seed
 from fleetopt.result import Bound, Result
 from fleetopt.sampling import generator

@@ -8,6 +8,7 @@ from tabulate import tabulate
 
 from fleetopt.bus.route import Period, Route, late_limit
 from fleetopt.bus.service import Service, StopService
+from fleetopt.bus.units import clock, fleet
 from fleetopt.result import Result
 
 Row = dict[str, str]  # of a table: the text under each heading
@@ -42,20 +43,9 @@ DOUBTS = {  # by the kind of a finding; the other kinds concern other models tha
 }
 
 
-def fleet(buses: int) -> str:
-    """As in "1 bus" and "7 buses"."""
-    return "1 bus" if buses == 1 else f"{buses} buses"
-
-
 def percent(share: float) -> str:
     """A share that was given, with all its digits."""
     return f"{100 * share:.10g}%"
-
-
-def clock(minutes: float) -> str:
-    """Minutes and seconds, as in "2 min 25 s"."""
-    whole, seconds = divmod(round(60 * minutes), 60)
-    return f"{whole} min {seconds} s" if whole and seconds else f"{whole} min" if whole else f"{seconds} s"
 
 
 def share(part: float) -> str:
