@@ -91,18 +91,16 @@ def _scores(calls: list[list[Array]], whole_calls: bool) -> dict[object, float]:
     Each score is the worst of any measure.
     """
     rows = np.hstack(calls)
-    lengths = [len(call[0]) for call in calls] if whole_calls else [len(rows[0])]
-    place = np.concatenate(list(map(np.arange, lengths)))
-    groups: dict[object, Any] = {
-        span: np.cumsum(place % span == 0) for span in WINDOWS if GROUPS * span <= len(place)
-    }
+    order = np.arange(len(rows[0]))
+    groups: dict[object, Any] = {span: order // span for span in WINDOWS if GROUPS * span <= len(order)}
     if whole_calls:
+        place = np.concatenate([order[: len(call[0])] for call in calls])
         groups |= {"call": np.cumsum(place == 0), "place": place}
     varied = [(row - row.mean()) / row.std() for row in rows if np.ptp(row)]
     scores = {
         name: max((likeness(row, each) for row in varied), default=0.0) for name, each in groups.items()
     }
-    if len(lengths) > 1 and np.array_equal(calls[0], calls[1]) and _events(calls[:1]) > 4:
+    if whole_calls and len(calls) > 1 and np.array_equal(calls[0], calls[1]) and _events(calls[:1]) > 4:
         scores["place"] = math.inf
     return scores
 

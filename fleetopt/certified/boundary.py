@@ -3,15 +3,16 @@
 import math
 
 from fleetopt.certified import moves
-from fleetopt.certified.claims import Pursuit, cost
+from fleetopt.certified.claims import Pursuit, cost, costs
 from fleetopt.certified.levels import Level
-from fleetopt.certified.moves import CLEAR, Moves
+from fleetopt.certified.moves import Moves
 from fleetopt.certified.state import State
 from fleetopt.problem import rank_of
 
 MOVE_ON = 1.5  # the lead at which to bisect further; a wrong turn is cheap, as the bracket can move back
 DETOUR = 0.2  # the most of all observations that a level may take before its neighbours are known
 CLAIM = 1.75  # the lead at which a side is likely, and may be claimed
+PLAIN = 2.5  # the lead at which it is claimed at once, however little its level has drawn
 OUTDONE = 1.5  # a claim moves to a better control only if that saves this factor, since it starts again there
 
 
@@ -78,7 +79,7 @@ def _settle(state: State, leads: dict[Level, float], right: int) -> Moves[None]:
     ):
         # A lost stake would lengthen the other side's proof too.
         beside = state.levels.get(level.rank + (-1 if feasible else 1))
-        if lead >= CLEAR or not beside or level.spent > state.pace.wait * cost(beside, not feasible, -1):
+        if lead >= PLAIN or not beside or level.spent > state.pace.wait * cost(beside, not feasible, -1):
             Pursuit(level, feasible)
     if not level.claim or (not pressing and lead < CLAIM):
         yield from moves.explore(level)  # which counts towards an open claim
@@ -93,7 +94,6 @@ def _outdone(claim: Pursuit) -> bool:
     level = claim.level
     if not claim.feasible or claim.key == level.best:
         return False
-    own, best = -level.heights[[claim.key, level.best]]
-    doubt = max(level.errors[level.best] - best, 0)  # a gap is no smaller than its error
+    own, best = costs(level, True, 0)[[claim.key, level.best]]
     left = 1 - max(claim.log_wealth, 0) / (1 - math.log(claim.stake))
-    return bool((best + doubt) * math.sqrt(max(left, 0) / OUTDONE) > own + doubt)
+    return bool(left * own > OUTDONE * best)

@@ -16,11 +16,13 @@ from fleetopt.result import Decision
 
 STRIDE = 0.35  # of what a long test needs without noise, drawn at once: a stale bet can lose the stake
 AMPLE = 2.5  # times that, drawn at once by a short test, so that it seldom needs a second call
-HOPELESS = -3.0  # the log wealth at which a fresh claim would be proved sooner; times 5 for one test of many
-GIVE_UP = -1.0  # the lead at which a claim is dropped, and gets back what is left of its stake
-KEY_ROUNDS = 3  # times that a claim's lowest control is sought anew and run long; ties would never end
+# A claim is dropped at these values. The second of each is for one on many controls, of which one may be unlucky.
+HOPELESS = -3.0, -15.0  # the log wealth at which a fresh claim would be proved sooner
+GIVE_UP = -1.0, -2.0  # the lead at which it is better to get back what is left of the stake
+LOWER = 2  # standard errors by which a control must undercut the key to get a long run too, or ties never end
 WORTH_A_CLAIM = 2.0  # the lead at which a claim away from the boundary is tried,
 SAFE = 0.4  # if it is affordable even with gains this many standard errors under the belief
+BOLD = 1.5  # and no longer looked at if it is too costly even with gains this many over
 CHECKS = 8  # times that such a claim's cost is judged anew, within what it was expected to take
 OVERRUN = 1.4  # a proof takes about this many times what the best bets would
 
@@ -35,14 +37,12 @@ class Pursuit(Claim):
         level.drop_claim()
         level.fit()
         self.level, self.state, level.claim = level, level.state, self
-        order = (
-            [level.best if control is None else control]
-            if feasible
-            else level.heights.argsort(kind="stable").tolist()
-        )
-        super().__init__(level.rank, feasible, level.state.certificate.account.stake(share), order)
+        order = [level.best if control is None else control] if feasible else range(len(level.heights))
+        super().__init__(level.rank, feasible, level.state.certificate.account.stake(share), list(order))
         self.pending = deque(order)  # the controls that need more, in the order of their turns
-        self.key, self.rounds = order[0], 0  # the control that is run long and audited, and its renewals
+        self.ordered_at = 0  # the level's `fitted_at` when they were last sorted
+        # The control that is run long and audited. Of many it is the lowest, which shows once all are tested.
+        self.key: Any = order[0] if len(order) == 1 else None
         self.long_run = level.state.longest[feasible]
 
     @property
@@ -51,8 +51,7 @@ class Pursuit(Claim):
         level, many = self.level, len(self.tests) > 1
         lead = level.scores[True][self.key] if self.feasible else level.leads[False]
         latest = self.tests[self.pending[-1]] if self.pending else []
-        hopeless = any(test.log_wealth < HOPELESS * (5 if many else 1) for test in latest)
-        return hopeless or lead < GIVE_UP * (2 if many else 1)  # one of many controls may be lucky
+        return lead < GIVE_UP[many] or any(test.log_wealth < HOPELESS[many] for test in latest)
 
     def place_bets(self, index: int) -> tuple[list[Any], float]:
         """Return the tests that bet on the next draw at a control, and how many observations they want."""
@@ -72,24 +71,36 @@ class Pursuit(Claim):
 
     def pursue(self, allowance: float) -> Moves[bool]:
         """Give the controls their turns until the allowance is spent or it is doubted. Return whether it is passed."""
-        level, pending, end = self.level, self.pending, self.state.spent + allowance
-        while pending:
+        level, end = self.level, self.state.spent + allowance
+        while self.pending:
             if self.state.spent >= end or self.doubted:
                 return False
-            yield Move(level, pending[0])
-            self._judge(pending.popleft())
-            if not pending and not self.feasible:  # with the whole grid seen, judge it all again
+            if self.ordered_at != level.fitted_at:
+                self.ordered_at = level.fitted_at
+                self.pending = deque(sorted(self.pending, key=level.scores[False].item))
+            yield Move(level, self.pending[0])
+            self._judge(self.pending.popleft())
+            if not self.pending and not self.feasible:  # with the whole grid seen, judge it all again
                 level.fit()
-                if self.rounds < KEY_ROUNDS:
-                    self.key, self.rounds = min(self.tests, key=level.heights.item), self.rounds + 1
+                lowest = min(self.tests, key=level.heights.item)
+                if (
+                    self.key is None
+                    or level.heights[self.key] - level.heights[lowest] > LOWER * level.errors[lowest]
+                ):
+                    self.key = lowest
                 for index in self.tests:
                     self._judge(index)
-                for index in [] if pending else self.state.grid.refine(level.heights, level.errors):
+                for index in [] if self.pending else self.state.grid.refine(level.heights, level.errors):
                     self.tests[index] = []  # one more test can only make a false claim harder to prove
-                    pending.append(index)
+                    self.pending.append(index)
                 level.fit()
         audit.audit(level.points[self.key])
         return True
+
+    def prove(self, allowance: float) -> Moves[bool]:
+        """Pursue it once, end it, and return whether it is proved."""
+        self.close(passed := (yield from self.pursue(allowance)))
+        return passed
 
     def close(self, proved: bool = False) -> None:
         """End it, and settle its stake."""
@@ -139,18 +150,17 @@ def attempt(
     """
     state = level.state
     while (expected := cost(level, feasible, SAFE)) > state.room or level.leads[feasible] < WORTH_A_CLAIM:
-        if (level.spent > scouting and level.leads[feasible] < hopeful) or cost(
-            level, feasible, -1.5
-        ) > state.room:
+        scouted = level.spent > scouting and level.leads[feasible] < hopeful
+        if scouted or cost(level, feasible, -BOLD) > state.room:
             return False
         yield from explore(level)
     claim = (
         level.claim if level.claim and level.claim.feasible == feasible else Pursuit(level, feasible, share)
     )
-    # It may run over, as what is spent is sunk; but not if the runs show that it will be far more costly.
+    # It may run over, as what is spent is sunk; but not if the runs show that the rest will be far more costly.
     for _ in range(2 * CHECKS):
         if (yield from claim.pursue(expected / CHECKS)):
             return True
-        if cost(level, feasible, -SAFE) > 2 * expected:
+        if claim.doubted or costs(level, feasible, -SAFE)[claim.pending].sum() > 2 * expected:
             break
     return False

@@ -52,9 +52,7 @@ class Mixture(Correlated):
     def __init__(self, stake: float, strict: bool, tuning: float) -> None:
         super().__init__()
         self.stake, self.strict, self.tuning = stake, strict, tuning
-        self.reach = (
-            0.0  # the total loss, beyond the mean, of an observation or congested period not yet seen
-        )
+        self.reach = 0.0  # the total loss, beyond the mean, of an observation or congested period not yet met
         self.losses = GrowingBatches()
 
     def take(self, values: Array) -> None:

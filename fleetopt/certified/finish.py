@@ -110,9 +110,7 @@ def _cheapen(state: State, level: Level) -> Moves[None]:
             return
         else:
             untried.remove(choice)
-            claim = Pursuit(level, True, control=choice)
-            claim.close(passed := (yield from claim.pursue(PROVING * state.room)))
-            if passed:
+            if (yield from Pursuit(level, True, control=choice).prove(PROVING * state.room)):
                 untried = [index for index in untried if prices[index] < prices[choice]]
 
 
@@ -128,6 +126,5 @@ def _widen(state: State, level: Level) -> Moves[None]:
                 break
             claim = Pursuit(level, True, control=index)
             claim.long_run = long_run
-            claim.close(passed := (yield from claim.pursue(state.room)))
-            if not passed:
+            if not (yield from claim.prove(state.room)):
                 break

@@ -48,8 +48,8 @@ class Grid:
         return np.array(self.values[index]) if self.vector else self.values[index]
 
     def distances(self, indices: Any) -> Array:
-        """From every control (rows) to each of these."""
-        return np.asarray(np.sqrt(sum((axis[:, None] - axis[indices]) ** 2 for axis in self.places.T)))
+        """The squared distances from every control (rows) to each of these."""
+        return np.asarray(np.square(self.places[:, None] - self.places[indices]).sum(axis=2))
 
     def ordered(self, indices: Iterable[int]) -> list[int]:
         """In the order in which a result lists them."""

@@ -9,10 +9,7 @@ import numpy as np
 from fleetopt.certified.levels import Level
 from fleetopt.certified.state import State
 
-WINDOW = (
-    3.0  # a look around goes to controls that may lie within this many of its standard errors of the best,
-)
-NEIGHBOURS = 5  # and to this many that are nearest to it, as the belief is wrong beside a cliff
+WINDOW = 3.0  # a look around goes to controls that may lie within this many standard errors of the best
 CLAIMED = 0.3  # of the usual share of such looks, while a claim is open
 CLEAR = 4.0  # a lead that more observations are unlikely to overturn
 
@@ -71,12 +68,9 @@ def look_around(level: Level) -> Moves[None]:
     if state.grid.size == 1 or due < max(state.pilot, share * level.stride) or abs(level.score) >= CLEAR:
         return
     near = level.heights - 2 * level.errors <= level.heights.min() + WINDOW / math.sqrt(due)
-    near[state.grid.distances([level.best])[: len(near), 0].argsort(kind="stable")[:NEIGHBOURS]] = True
     for index in sorted(
         np.flatnonzero(near).tolist(), key=lambda i: math.sqrt(level.drawn_at(i) + due) / level.errors[i]
     ):
         if level.drawn < before + due:
-            yield look(
-                level, index, min(due / 2, level.leap(index))
-            )  # so that each side of the dip may get some
+            yield look(level, index, min(due / 2, level.leap(index)))  # each side of the dip may get some
     level.looked += level.drawn - before

@@ -43,7 +43,7 @@ class Pace(NamedTuple):
 
 
 THRIFTY = Pace(0.17, 0.015, 0.1, 0.7, 0.03)  # for replications, and wherever a few observations tell much
-PATIENT = Pace(0.35, 0.05, 0.4, 0.45, 0.7)
+PATIENT = Pace(0.35, 0.05, 0.4, 0.7, 0.7)
 
 
 class Output:
@@ -88,9 +88,7 @@ class State:
         self.certificate = proof.Certificate(count(problem), risk)
         self.levels: dict[int, Any] = {}  # by rank, where 0 is the cheapest b
         self.checked: dict[int, Any] = {}  # by rank, the finding of the check of monotonicity, or None
-        self.spent = self.paused_at = self.answered_at = (
-            0.0  # now, at the last pause to narrow, and at the answer
-        )
+        self.spent = self.paused_at = self.answered_at = 0.0  # now, at the last pause, and at the answer
         self.end = self.stop = math.inf  # of the budget, and of the job in hand
         self.refuted = False  # whether the output is known to be dependent, so that only a guess is sought
         self.surprised = False  # whether an outlier has come to light since the proved claims were reviewed

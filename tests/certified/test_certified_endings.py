@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import fleetopt
 from fleetopt import Certified, Choices, Problem, Ratio, solve
+from fleetopt.models.ar1 import AR1
 from fleetopt.study.suite import cases
 
 CASES = cases()
@@ -53,6 +54,21 @@ def test_a_near_tie_is_bounded_from_both_sides(problem, answer, width):
     ranges = [solve(problem, budget=50_000, rng=seed).open_range for seed in range(15)]
     assert sum(not low <= answer <= high for low, high in ranges) <= allowed(15, 0.05)
     assert sum(high - low > width for low, high in ranges) <= allowed(15, 0.05)
+
+
+def test_a_search_of_a_fine_grid_with_a_cliff_still_rules_out_small_fleets():
+    """As on a long bus line: the good headways lie just beyond a cliff, and the budget affords two sweeps or so."""
+
+    def late(u, b):
+        return max(0.62 * (1 - np.exp((1.25 - u) / 2.8)), 0.02) if u > 190 / b else 0.83 - u * b / 950
+
+    problem = Problem(AR1(late, 0.9, 0.1), (1, 172), (0, 6.25), limit=0.1, warm_up=400)
+    method = Certified(grid=376, long_run=2**18, first_b=37, first_u=lambda b: 160 / b)
+    results = [solve(problem, method, budget=4_000_000, rng=seed) for seed in range(10)]
+    answer = min(b for b in range(1, 173) if min(late(u, b) for u in np.linspace(0, 6.25, 376)) <= 0.1)
+    ranges = [result.open_range for result in results]
+    assert sum(not low <= answer <= high for low, high in ranges) <= allowed(10, 0.05)
+    assert np.mean([high - low for low, high in ranges]) < answer / 4
 
 
 def two_valleys(u, b, n, rng):
