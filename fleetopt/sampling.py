@@ -111,6 +111,7 @@ class Sampler:
         self.trace: Trace | None = None
         self.plain = problem.bounds is None and not isinstance(problem.limit, dict)
         self.deadline = math.inf  # by perf_counter
+        self.began = perf_counter(), self.used
         self.share = one_by_one  # or the same among workers
         self.folder: Any = None  # a running.journal.Journal
         self.tick: Callable[[int], None] | None = None
@@ -127,6 +128,16 @@ class Sampler:
         """Raise if the time is up."""
         if perf_counter() > self.deadline:
             raise BudgetSpent("seconds")
+
+    def expected(self) -> float:
+        """The factor by which the observations should have grown at the deadline, at their pace so far.
+
+        With a folder it is infinite: a later call must retrace this one, so no clock may steer it.
+        """
+        (began, before), now = self.began, perf_counter()
+        if self.folder or self.used == before or now == began:
+            return math.inf
+        return 1 + (1 - before / self.used) * (self.deadline - now) / (now - began)
 
     def call(self, run: "Run", u: Any, n: int, rng: np.random.Generator) -> list[Column]:
         """The next `n` observations of a run, checked and counted."""

@@ -171,7 +171,8 @@ def solve(
         unless there is a `callback`.
     seconds : float, optional
         The most wall time for this call. After that no replication, or call of another simulator, is begun,
-        and the result so far is returned.
+        and the result so far is returned. Without `out`, a certified search that is running out of time
+        turns to ruling out what it can, so its path then depends on the clock.
 
     Returns
     -------

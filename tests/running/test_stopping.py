@@ -45,6 +45,27 @@ def test_seconds_end_even_one_long_draw_of_replications(method, clock, tmp_path)
     assert solve(problem, method, out=tmp_path, **terms) == solve(problem, method, **terms)
 
 
+def test_a_search_that_runs_out_of_time_first_rules_out_what_it_can(clock):
+    def slow(u, b, seed):
+        clock[0] += 1
+        return np.random.default_rng(seed).normal(10 / b, 0.3)
+
+    problem = Problem.from_replications(slow, (1, 20), limit=1)
+    ranges = [solve(problem, rng=seed, seconds=1000).open_range for seed in range(10)]
+    assert np.median([high - low + 1 for low, high in ranges]) <= 4
+
+
+def test_ample_time_changes_nothing(clock):
+    def slow(u, b, seed):
+        clock[0] += 1
+        return np.random.default_rng(seed).normal(10 / b + (u - 0.3) ** 2, 0.1)
+
+    problem = Problem.from_replications(slow, (1, 20), (0, 1), limit=1.05)
+    free = solve(problem, rng=0)
+    assert free.certified
+    assert solve(problem, rng=0, seconds=10 * free.observations).evidence == free.evidence
+
+
 def test_a_draw_that_is_cut_short_is_finished_by_the_next_ones_at_its_point(clock):
     seeds = []
 
