@@ -8,10 +8,11 @@ import numpy as np
 from fleetopt.certified.runs import Series
 from fleetopt.problem import Array
 
-# The Gaussian processes to choose from: rough, smooth and flat. Each has a length as a share of the box, a
-# variance as a multiple of the data's, a penalty in units of deviance, and the share of a run's height over the
-# lowest by which it may miss that run.
-LENGTHS, VARIANCES, PENALTIES, LOOSE = np.array([(0.1, 0.3, 6, 1.5), (0.7, 10, 0, 0.2), (1, 0.1, 0, 2)]).T
+# The Gaussian processes to choose from: rough, smooth, and gentle near the lowest runs alone. Each has a length as
+# a share of the box, a variance as a multiple of the data's, a penalty in units of deviance, and the multiple of a
+# run's height over the lowest by which it may miss that run. With a small variance, the last would take a shallow
+# bowl for a plateau.
+LENGTHS, VARIANCES, PENALTIES, LOOSE = np.array([(0.1, 0.3, 6, 1.5), (0.7, 10, 0, 0.2), (1, 2, 0, 5)]).T
 LEVEL = 10  # the variance of a constant, in the same units: the data alone decide the overall height
 JITTER = 1e-10  # keeps a covariance positive definite when there is no noise
 MOST_FITTED = 32  # the most runs that enter a process, whose work grows as the cube of this

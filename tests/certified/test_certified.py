@@ -74,6 +74,18 @@ def test_the_units_of_a_problem_do_not_change_its_cost(bounded, scale, shift):
     assert cost(scale, shift) == pytest.approx(cost(1, 0), rel=0.01)
 
 
+def test_a_shallow_bowl_is_not_taken_for_a_plateau():
+    """The dose of the applications chapter. A belief that is too flat costs some 89,000 patients, against 61,000."""
+
+    def harmed(u, b, n, rng):
+        rate, safe_peak, safe_time = rng.lognormal(np.log([0.2, 12, 20]), [0.25, 0.3, 0.3], (n, 3)).T
+        peak = 1.25 * b * (1 - np.exp(-rate * u)) / (rate * u)
+        return (peak > safe_peak) | (u + np.log(np.maximum(peak / 2, 1)) / rate > safe_time)
+
+    problem = Problem(harmed, (1, 20), (0.5, 12), limit=0.25, seek="largest")
+    assert np.mean([solve(problem, rng=seed).observations for seed in range(40)]) < 75_000
+
+
 def test_a_tolerance_ends_a_tie_and_says_what_was_shown():
     case = CASES["tie with the limit"]
     result = solve(case.problem, tolerance=0.05, confidence=0.999, rng=0)
