@@ -15,6 +15,7 @@ from typing import Any
 
 import nbformat
 import papermill
+from traitlets.config import Config
 
 from fleetopt import atomic
 from fleetopt.study import parameters
@@ -23,6 +24,7 @@ from fleetopt.study.findings import Findings, findings_in
 from .chapters import BuildError, Chapter, tagged
 
 KERNEL = "fleetopt-build"
+LONGEST_SOCKET = 100  # bytes; the system allows a few more in the path of a socket, and Jupyter adds two
 TIMED = ("applications", "speed")  # these read the wall clock, and so have the machine to themselves
 # These start first, so that none is left running alone at the end.
 LONG = ("certified", "open_questions", "bus_study", "rivals", "table1")
@@ -78,7 +80,9 @@ def _run(chapter: Chapter, findings: Findings, folder: Path) -> Any:
         cell.source = parameters.write_cell(cell.source, chapter.values)
     nbformat.write(notebook, source := folder / chapter.path.name)
     try:
-        notebook = papermill.execute_notebook(source, source, kernel_name=KERNEL, progress_bar=False)
+        notebook = papermill.execute_notebook(
+            source, source, kernel_name=KERNEL, progress_bar=False, config=_sockets(folder / chapter.name)
+        )
     except papermill.PapermillExecutionError as error:
         trace = re.sub(r"\x1b\[[\d;]*m", "", "\n".join(error.traceback))
         raise BuildError(f"{chapter.name} failed in cell {error.cell_index + 1}:\n{trace}") from None
@@ -94,6 +98,12 @@ def _run(chapter: Chapter, findings: Findings, folder: Path) -> Any:
     notebook.metadata = chapter.read().metadata
     notebook.metadata["fleetopt"] = {"key": key, "chapter": chapter.name, "seconds": seconds}
     return notebook
+
+
+def _sockets(stem: Path) -> Config:
+    """Reach a kernel through files where possible, as another process may take a free port before the kernel does."""
+    possible = os.name == "posix" and len(bytes(stem)) <= LONGEST_SOCKET
+    return Config(KernelManager={"transport": "ipc", "ip": str(stem)} if possible else {})
 
 
 def _tidy(notebook: Any, name: str) -> None:

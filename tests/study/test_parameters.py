@@ -147,9 +147,20 @@ def test_a_built_notebook_obeys_edits_and_keeps_its_other_values(choose, tmp_pat
     assert built.cells[-1].outputs[0].text == "7 8 lower\n"
     built.cells[0].source = built.cells[0].source.replace("trials = 7", "trials = 9")
     nbformat.write(built, downloaded := tmp_path / "downloaded.ipynb")
-    with execute._this_interpreter():
-        again = papermill.execute_notebook(downloaded, None, {"seed": 3}, kernel_name=execute.KERNEL)
+    with execute._this_interpreter() as folder:
+        kernel = {"kernel_name": execute.KERNEL, "config": execute._sockets(folder / "again")}
+        again = papermill.execute_notebook(downloaded, None, {"seed": 3}, **kernel)
     assert again.cells[-1].outputs[0].text == "9 3 lower\n"
+
+
+@pytest.mark.parametrize(("depth", "transport"), [(0, "ipc"), (100, "tcp")])
+def test_a_kernel_races_for_no_port_unless_its_folder_is_too_deep(
+    choose, tmp_path, monkeypatch, depth, transport
+):
+    (deep := tmp_path / ("x" * depth)).mkdir(exist_ok=True)
+    monkeypatch.setattr("tempfile.tempdir", str(deep) if depth else "/tmp")
+    asking = "import ipykernel; print(ipykernel.get_connection_info(unpack=True)['transport'])"
+    assert execute.run_one(choose("", asking), {}).cells[-1].outputs[0].text.strip() == transport
 
 
 def test_a_kernel_that_dies_is_named_in_one_line(choose):
