@@ -2,11 +2,9 @@
 
 import json
 from dataclasses import asdict
-from typing import Any
 
 from fleetopt import load_route, simulate_route
 from fleetopt.bus.route import Route, hourly_passengers
-from fleetopt.bus.service import Service
 from fleetopt.bus.units import clock
 from fleetopt.cli import whatif
 from fleetopt.planning import advice, wording
@@ -15,13 +13,21 @@ from fleetopt.sampling import generator
 
 
 def run(
-    source: str, demand: float | None, capacity: int | None, seed: int, as_json: bool, **flags: Any
+    source: str,
+    demand: float | None,
+    capacity: int | None,
+    buses: int | None,
+    headway: float | None,
+    loops: int,
+    seed: int,
+    as_json: bool,
 ) -> None:
-    """Print the service of a fleet, by stop or by period. The other `flags` are those of `_service`."""
+    """Print the service of a fleet, by stop or by period."""
     route, remarks = whatif.changed(load_route(source), demand, capacity)
     if route.periods:
-        return _run_day(route, remarks, as_json, rng=generator(seed), **flags)
-    service = _service(route, "the route's [timetable]", rng=seed, **flags)
+        return _run_day(route, remarks, buses, headway, loops, seed, as_json)
+    fleet = _fleet(route, buses, headway, "the route's [timetable]")
+    service = simulate_route(route, *fleet, loops=loops, rng=seed)
     remarks += advice.terminals(route)
     if as_json:
         print(json.dumps(asdict(service) | {"notes": remarks}, indent=2))
@@ -38,19 +44,27 @@ def run(
         print(*sentences, "", wording.aligned(wording.stop_rows(service)), sep="\n")
 
 
-def _service(route: Route, source: str, buses: int | None, headway: float | None, **terms: Any) -> Service:
-    """Run the buses and the headway that the flags give, or else today's."""
+def _fleet(route: Route, buses: int | None, headway: float | None, source: str) -> tuple[int, float]:
+    """The buses and the headway that the flags give, or else today's."""
     buses = route.today.buses if buses is None else buses
     headway = route.today.headway_minutes if headway is None else headway
     if buses is None or headway is None:
         missing = ["--buses"] * (buses is None) + ["--headway"] * (headway is None)
         raise ValueError(f"give {' and '.join(missing)}, which {source} does not state")
-    return simulate_route(route, buses, headway, **terms)
+    return buses, headway
 
 
-def _run_day(route: Route, remarks: list[str], as_json: bool, **flags: Any) -> None:
+def _run_day(
+    route: Route,
+    remarks: list[str],
+    buses: int | None,
+    headway: float | None,
+    loops: int,
+    seed: int,
+    as_json: bool,
+) -> None:
     """Run each period that has passengers and a fleet. Only if none can be run is that an error."""
-    records, rows, lacking = [], [], []
+    rng, records, rows, lacking = generator(seed), [], [], []
     late = passengers = 0.0
     for period in bar(None, iterable=route.periods, unit="period"):
         steady, record = route.during(period), {"from": period.start, "to": period.end, "name": period.name}
@@ -58,10 +72,11 @@ def _run_day(route: Route, remarks: list[str], as_json: bool, **flags: Any) -> N
         if not (arriving := hourly_passengers(steady) * period.hours):
             continue
         try:
-            service = _service(steady, f"the period {wording.hours(period)}", **flags)
+            fleet = _fleet(steady, buses, headway, f"the period {wording.hours(period)}")
         except ValueError as error:
             lacking.append(error)
             continue
+        service = simulate_route(steady, *fleet, loops=loops, rng=rng)
         records[-1] |= asdict(service)
         rows.append({"Period": wording.label(period)} | wording.service_row(steady, service))
         remarks += [f"{wording.hours(period)}: {warning}" for warning in wording.warnings(service)]

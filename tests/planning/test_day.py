@@ -253,3 +253,10 @@ def test_a_small_budget_is_not_taken_for_too_few_buses(name):
     told = str(fleetopt.solve_route(fleetopt.load_route(name), budget=5000, rng=0))
     assert not re.search(f"No fleet|larger fleets|{JARGON}", told)
     assert "used up its budget" in told
+
+
+def test_a_bad_flag_is_not_taken_for_a_period_without_a_fleet(tmp_path, capsys):
+    periods = '[[periods]]\nfrom = "6:00"\nto = "7:00"\n[[periods]]\nfrom = "7:00"\nto = "8:00"\nbuses = 7\n'
+    (path := tmp_path / "day.toml").write_text(example_text("three-lots") + periods)
+    assert main(["simulate", str(path), "--headway", "6", "--loops", "1"]) == 2
+    assert "loops must" in capsys.readouterr().err
