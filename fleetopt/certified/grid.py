@@ -49,7 +49,7 @@ class Grid:
 
     def distances(self, indices: Any) -> Array:
         """The squared distances from every control (rows) to each of these."""
-        return np.asarray(np.square(self.places[:, None] - self.places[indices]).sum(axis=2))
+        return np.asarray(sum((axis[:, None] - axis[indices]) ** 2 for axis in self.places.T))
 
     def ordered(self, indices: Iterable[int]) -> list[int]:
         """In the order in which a result lists them."""
