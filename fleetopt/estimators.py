@@ -11,6 +11,8 @@ from fleetopt.problem import Array
 class BatchMeans:
     """The cumulative mean and sample variance of a stream, by Welford's update."""
 
+    __slots__ = ("count", "mean", "squares")
+
     def __init__(self) -> None:
         self.count = 0
         self.mean = 0.0
@@ -35,19 +37,28 @@ class BatchMeans:
         return math.sqrt(self.squares / ((self.count - 1) * self.count)) if self.count > 1 else math.inf
 
 
-class MovingWindow(deque[float]):
-    """The last `maxlen` batch means and their variance: equation (6), with as many terms as its divisor needs."""
+class MovingWindow:
+    """The sample variance of the last `size` batch means: equation (6), with as many terms as its divisor needs."""
+
+    def __init__(self, size: int) -> None:
+        self.values: deque[float] = deque(maxlen=size)
+
+    def add(self, value: float) -> None:
+        """Add a batch mean, and forget the oldest if the window is full."""
+        self.values.append(value)
 
     @property
     def full(self) -> bool:
-        """Whether it holds `maxlen` values."""
-        return len(self) == self.maxlen
+        """Whether it holds `size` values."""
+        return len(self.values) == self.values.maxlen
 
     @property
     def variance(self) -> float:
         """The sample variance; infinite before the second value."""
-        count = len(self)
-        return math.dist(self, [sum(self) / count] * count) ** 2 / (count - 1) if count > 1 else math.inf
+        values = self.values
+        if len(values) < 2:
+            return math.inf
+        return math.dist(values, [sum(values) / len(values)] * len(values)) ** 2 / (len(values) - 1)
 
 
 class GrowingBatches:

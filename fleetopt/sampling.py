@@ -93,7 +93,9 @@ class Sampler:
     A copy or a pickle has no problem and nothing else that `attach` sets, as a model may not allow either.
     """
 
-    def __init__(self, problem: Problem, rng: np.random.Generator, budget: float = math.inf) -> None:
+    def __init__(
+        self, problem: Problem, rng: np.random.Generator, budget: float = math.inf, trace: Trace | None = None
+    ) -> None:
         self.markov = isinstance(problem.simulate, MarkovModel)
         self.rng = rng
         self.origin = rng.bit_generator.state  # tells this search from one with another seed
@@ -103,19 +105,19 @@ class Sampler:
         self.strayed = False  # whether it has left the course of the calls in its folder
         self.kept: dict[int, list[Call]] | None = None  # by b, if the search may be resumed
         self.drawn = Counter[int]()  # observations by b
-        self.attach(problem, budget)
+        self.attach(problem, budget, trace)
 
-    def attach(self, problem: Problem, budget: float = math.inf) -> None:
-        """Take up a problem, on one core and with no folder, time limit, trace or bar."""
-        self.problem, self.budget = problem, budget
-        self.trace: Trace | None = None
+    def attach(self, problem: Problem, budget: float = math.inf, trace: Trace | None = None) -> None:
+        """Take up a problem, on one core and with no folder, time limit or bar."""
+        self.problem, self.budget, self.trace = problem, budget, trace
         self.plain = problem.bounds is None and not isinstance(problem.limit, dict)
         self.deadline = math.inf  # by perf_counter
         self.began = perf_counter(), self.used
         self.share = one_by_one  # or the same among workers
         self.folder: Any = None  # a running.journal.Journal
         self.tick: Callable[[int], None] | None = None
-        self.work = partial(_replicate, problem)  # one object for all draws, so that it is packed once
+        # One object for all draws, so that it is packed once. Workers need nothing else of the problem.
+        self.work = partial(_replicate, problem.simulate, problem.control, problem.measures)
 
     def keep_in(self, folder: Any) -> None:
         """Take runs from this folder before making any, and save those that are made."""
@@ -314,13 +316,13 @@ def _risk(column: Column) -> float:
     return float(np.add.reduce(column.values)) / total if total else math.nan
 
 
-def _replicate(problem: Any, place: Place, others: bool = False) -> Any:
+def _replicate(model: Any, control: Any, measures: Any, place: Place, others: bool = False) -> Any:
     """One replication, checked at once, as the next may take long."""
-    if isinstance(problem.control, Choices):
-        place = place._replace(u=problem.control.values[place.u])
+    if isinstance(control, Choices):
+        place = place._replace(u=control.values[place.u])
     try:
-        output = problem.simulate.run(*place)
+        output = model.run(*place)
     except Exception as error:
         error.add_note(f"while simulating at {place}")
         raise
-    return outputs.checked(output, problem.measures, place, others=others)
+    return outputs.checked(output, measures, place, others=others)

@@ -37,9 +37,9 @@ def test_batch_means_survive_a_large_offset():
 
 @given(samples, st.integers(2, 10))
 def test_window_is_the_sample_variance_of_the_last_values(values, size):
-    window = MovingWindow(maxlen=size)
+    window = MovingWindow(size)
     for value in values:
-        window.append(value)
+        window.add(value)
     assert window.variance == pytest.approx(np.var(values[-size:], ddof=1), abs=1e-7)
     assert window.full == (len(values) >= size)
 

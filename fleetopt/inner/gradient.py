@@ -84,7 +84,7 @@ class GradientSearch:
         self.high: Any = float(high) if self.scalar else high
         self.diagonal = float(np.linalg.norm(high - low))
         self.u: Any = (self.low + self.high) / 2
-        self.window = MovingWindow(maxlen=settings.window)
+        self.window = MovingWindow(settings.window)
         self.run = Run(sampler, b)
         self.slope_runs = (
             [Run(sampler, b), Run(sampler, b)]
@@ -109,15 +109,15 @@ class GradientSearch:
 
     def evidence(self) -> list[Estimate]:
         """One row, at the last u, from the batches in the window. The earlier ones were on the way there."""
-        if not (count := len(self.window)):
+        if not (count := len(means := self.window.values)):
             return []
         error = math.sqrt(self.window.variance / count)
-        return [estimate(self.run, self.u, count * self.settings.batch_size, sum(self.window) / count, error)]
+        return [estimate(self.run, self.u, count * self.settings.batch_size, sum(means) / count, error)]
 
     def observe(self) -> float:
         """Draw one batch at the current u."""
         mean: float = self.run.draw(self.u, self.settings.batch_size)[1]
-        self.window.append(mean)
+        self.window.add(mean)
         return mean
 
     def move(self, excess: float) -> None:

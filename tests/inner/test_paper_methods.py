@@ -174,8 +174,7 @@ def test_the_lower_rule_passes_more_than_the_upper():
 
 def test_golden_search_reaches_a_minimum_at_the_end_of_the_range():
     problem = Problem(lambda u, b, n, rng: np.full(n, 1 - u), (1, 1), (0, 1), 0)
-    sampler = Sampler(problem, np.random.default_rng(0))
-    sampler.trace = Trace()
+    sampler = Sampler(problem, np.random.default_rng(0), trace=Trace())
     assert Golden()._at(sampler, 1).test(0.05) == 1
 
 

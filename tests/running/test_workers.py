@@ -103,6 +103,14 @@ def test_a_choice_that_is_equal_only_to_itself_arrives_as_itself(elsewhere, tmp_
     assert draws(problem, out=tmp_path, **elsewhere)[0].question["reused"] == 40
 
 
+def test_a_cost_stays_here_and_so_need_not_be_picklable(elsewhere):
+    lock = threading.Lock()
+    problem = Problem.from_replications(
+        lambda u, b, seed: 1 / b + seed / 2**34, (1, 4), (0, 1), 0.5, cost=lambda u, b: u + lock.locked()
+    )
+    assert draws(problem, **elsewhere) == draws(problem)
+
+
 def test_trials_that_forget_the_rng_are_no_copies_and_say_so(elsewhere):
     noise = stats.norm(0, 1)
     problem = Problem(lambda u, b, n, rng: 1 / b + (u - 0.5) ** 2 + noise.rvs(n), (1, 40), (0, 1), 0.4)
